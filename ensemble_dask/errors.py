@@ -1,0 +1,27 @@
+"""The errors that a user can act on. The command line prints them as one line."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names the cause and the way out."""
+
+
+class StoreError(RuntimeError):
+    """A store cannot be read or written."""
+
+
+class ClusterError(RuntimeError):
+    """A cluster cannot be reached, or cannot run the job."""
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module.partition('.')[0]}; "
+            f'run pip install ".[{extra}]" in the ensemble-dask checkout'
+        ) from error
