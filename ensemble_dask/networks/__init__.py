@@ -1,0 +1,1 @@
+"""Networks: the one representation, the readers of files and the generators."""
