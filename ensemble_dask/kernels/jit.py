@@ -13,7 +13,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import platformdirs
@@ -22,7 +22,7 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(r"^from ensemble_dask\.kernels\.(\w+) import", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -37,8 +37,19 @@ def allocating_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it. Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(function, _nrt=False, **options, **_OPTIONS))
+    return _jit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    compiled: Any = numba.njit(function, **options, **_OPTIONS)
+    resolve = compiled.get_call_template
+
+    # Numba would compile the function again for each constant that a caller passes.
+    def resolve_by_type(args: Any, keywords: Any) -> Any:
+        return resolve(tuple(map(numba.types.unliteral, args)), keywords)
+
+    compiled.get_call_template = resolve_by_type
+    return compiled
 
 
 def _cached(function: Function, **options: bool) -> Function:
@@ -48,12 +59,9 @@ def _cached(function: Function, **options: bool) -> Function:
         folder = root / _sources_digest(Path(function.__code__.co_filename))
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        compiled = numba.njit(
-            function, cache=root is not None, no_cfunc_wrapper=True, **options, **_OPTIONS
-        )
+        return _jit(function, cache=root is not None, **options)
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
-    return cast(Function, compiled)
 
 
 @functools.cache

@@ -1,0 +1,105 @@
+"""The entry point: choose a verb, run it, and report a failure in one line.
+
+A verb is a module of this package with ``add_arguments(parser)``. One that answers a
+question has ``compute(args)``, which returns a Dataset, and ``summarize(result)``; any
+other has ``run(args)``.
+"""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, NoReturn
+
+from ensemble_dask.cli.output import add_output_arguments, answer
+from ensemble_dask.errors import ClusterError, InputError, StoreError
+from ensemble_dask.version import __version__
+
+PROGRAM = "ensemble-dask"
+
+VERBS = {
+    "simulate": "epidemic curves, final size and each node's risk",
+    "info": "how a network is read, and what it is like",
+    "convert": "save a network in a form that loads quickly",
+    "show": "summarize, plot or export the result in a store",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def verb_module(verb: str) -> ModuleType:
+    return importlib.import_module(f"ensemble_dask.cli.{verb.replace('-', '_')}")
+
+
+def verb_parser(verb: str) -> Parser:
+    # Abbreviations are off, because a later option could make one ambiguous.
+    about = VERBS[verb]
+    parser = Parser(
+        prog=f"{PROGRAM} {verb}", description=f"{about[0].upper()}{about[1:]}.", allow_abbrev=False
+    )
+    module = verb_module(verb)
+    module.add_arguments(parser)
+    if hasattr(module, "compute"):
+        add_output_arguments(parser)
+    parser.add_argument("--quiet", action="store_true", help="show no progress and no notices")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    logger, notices = logging.getLogger("ensemble_dask"), logging.StreamHandler()
+    logger.addHandler(notices)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _dispatch(arguments, logger)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, StoreError, ClusterError, OSError, MemoryError) as error:
+        reason = " ".join(str(error).splitlines()) or type(error).__name__
+        print(f"{PROGRAM}: error: {reason}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print(f"{PROGRAM}: interrupted; with --store, the same command resumes", file=sys.stderr)
+        if argv is not None:
+            raise
+        # Compiled code cannot be interrupted, and an orderly exit would wait for it.
+        os._exit(130)
+    finally:
+        logger.removeHandler(notices)
+        logger.setLevel(logging.NOTSET)
+    return 0
+
+
+def _dispatch(arguments: list[str], logger: logging.Logger) -> None:
+    top = Parser(
+        prog=PROGRAM,
+        description="Outbreaks on networks, solved as shortest paths.",
+        epilog=f"Each command has its own help: {PROGRAM} COMMAND --help",
+    )
+    top.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    verbs = top.add_subparsers(dest="verb", metavar="COMMAND", required=True)
+    for verb, about in VERBS.items():
+        verbs.add_parser(verb, help=about)
+    verb = top.parse_args(arguments[:1] or ["--help"]).verb
+
+    args = verb_parser(verb).parse_args(arguments[1:])
+    logger.setLevel(logging.WARNING if args.quiet else logging.INFO)
+    module = verb_module(verb)
+    if hasattr(module, "compute"):
+        answer(module.compute, args, [PROGRAM, *arguments])
+    else:
+        module.run(args)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"{PROGRAM}: warning: {message}", file=sys.stderr)

@@ -1,0 +1,88 @@
+"""The options that all questions share: the ensemble, the sources, and where the work runs."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ensemble_dask.cli.model_options import add_model_arguments, build_model
+from ensemble_dask.cli.network_options import add_network_arguments, load_network
+from ensemble_dask.cli.values import count
+from ensemble_dask.errors import InputError
+
+if TYPE_CHECKING:
+    from ensemble_dask.ensemble import Ensemble
+    from ensemble_dask.networks.network import Network
+
+
+def add_ensemble_arguments(parser: argparse.ArgumentParser) -> None:
+    """`add_run_arguments` adds the seed."""
+    add_network_arguments(parser)
+    add_model_arguments(parser)
+    group = parser.add_argument_group("ensemble")
+    group.add_argument(
+        "--mapping",
+        choices=["exact", "mean-field"],
+        default="exact",
+        help="one infectious period for each node (exact, the default) or for each edge",
+    )
+    group.add_argument(
+        "--engine",
+        choices=["numba", "scipy"],
+        default="numba",
+        help="the fast kernel (numba, the default) or SciPy's Dijkstra",
+    )
+
+
+def build_ensemble(args: argparse.Namespace) -> Ensemble:
+    from ensemble_dask.ensemble import Ensemble
+
+    model = build_model(args)
+    network = load_network(args)
+    return Ensemble(network, model, mapping=args.mapping, seed=args.seed, engine=args.engine)
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("run")
+    group.add_argument("--samples", metavar="N", type=count, help="how many realizations")
+    group.add_argument("--seed", metavar="S", type=count, default=1, help="default: 1")
+    group.add_argument(
+        "--store", metavar="PATH", help="Zarr store; the same command resumes or extends it"
+    )
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    where.add_argument("--threads", metavar="N", type=count, help="default: all allowed cores")
+
+
+@contextmanager
+def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The keywords that every sampling function takes. Call it inside this block."""
+    import dask
+
+    if args.threads is not None and args.threads < 1:
+        raise InputError(f"--threads must be at least 1, not {args.threads}")
+    options = {"store": args.store, "client": args.scheduler, "progress": not args.quiet}
+    if args.samples is not None:
+        options["samples"] = args.samples
+    with dask.config.set({} if args.threads is None else {"num_workers": args.threads}):
+        yield options
+
+
+def add_node_list_arguments(group: argparse._ArgumentGroup, name: str, about: str) -> None:
+    """Adds --NAME LABEL and --NAME-file FILE."""
+    group.add_argument(f"--{name}", metavar="LABEL", action="append", help=f"{about}; repeatable")
+    group.add_argument(f"--{name}-file", metavar="FILE", help="the same, from a list of nodes")
+
+
+def node_list(args: argparse.Namespace, name: str, network: Network) -> list[Any] | None:
+    labels, path = getattr(args, name), getattr(args, f"{name}_file")
+    if path is None:
+        return labels
+    from ensemble_dask.networks.node_tables import read_node_table
+
+    nodes, values = read_node_table(path, network)
+    if values is not None:
+        raise InputError(f"{path} has values beside its nodes; --{name}-file takes a plain list")
+    return [*(labels or []), *network.labels[nodes]]

@@ -1,0 +1,311 @@
+"""An ensemble of weighted networks: a network, a model and a seed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ensemble_dask.checks import choice, real_number, whole_number
+from ensemble_dask.digests import digest
+from ensemble_dask.errors import InputError
+from ensemble_dask.kernels.infectors import trace_infectors
+from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTIAL
+from ensemble_dask.kernels.search import (
+    Search,
+    hold_outbreak,
+    new_search,
+    outbreak_nodes,
+    spread_from,
+)
+from ensemble_dask.kernels.weights import Law, draw_realization_courses, draw_weights
+from ensemble_dask.models.delays import AT_ONCE, Distribution
+from ensemble_dask.models.node_values import node_values
+from ensemble_dask.models.sir import SIR
+from ensemble_dask.networks.convert import as_network
+from ensemble_dask.networks.network import Network
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ensemble_dask.kernels.delays import Delay
+
+MAPPINGS = ("exact", "mean-field")
+ENGINES = ("numba", "scipy")
+
+
+class Ensemble:
+    """Every outbreak that a model can cause on a network, numbered from 0.
+
+    Realization k is a weighted network, in which the time of infection is the length of the
+    shortest path from a source (Tolić et al. 2018, Eqs. 1–3). It depends on the seed and k alone.
+
+    Parameters
+    ----------
+    network
+        Anything that `as_network` takes.
+    model
+        An `SIR`.
+    mapping
+        ``"exact"`` draws one infectious period for each node. ``"mean-field"`` draws one
+        for each edge, which is right only if transmission is much faster than recovery.
+    seed
+        An integer from 0 to 2^63 - 1.
+    engine
+        ``"numba"`` draws only the weights that an outbreak touches. ``"scipy"`` draws them
+        all and calls SciPy's Dijkstra. Both give the same times.
+    """
+
+    def __init__(
+        self,
+        network: Any,
+        model: SIR,
+        *,
+        mapping: str = "exact",
+        seed: int = 1,
+        engine: str = "numba",
+    ) -> None:
+        if not isinstance(model, SIR):
+            raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
+        self._mapping = choice("mapping", mapping, MAPPINGS)
+        self._engine = choice("engine", engine, ENGINES)
+        seed = whole_number("seed", seed)
+        self._network = as_network(network)
+        self._model = model
+        if self.network.n_nodes == 0:
+            raise InputError("the network has no nodes")
+        self._law, self._node_digest = _build_law(self.network, model, mapping, seed)
+
+    @property
+    def network(self) -> Network:
+        return self._network
+
+    @property
+    def model(self) -> SIR:
+        return self._model
+
+    @property
+    def mapping(self) -> str:
+        return self._mapping
+
+    @property
+    def seed(self) -> int:
+        return self._law.seed
+
+    @property
+    def engine(self) -> str:
+        return self._engine
+
+    def __repr__(self) -> str:
+        return (
+            f"Ensemble({self.network!r}, {self.model!r}, mapping={self.mapping!r}, "
+            f"seed={self.seed}, engine={self.engine!r})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The arcs travel once, in the network.
+        return vars(self) | {"_law": self._law._replace(first_arc=np.empty(0), heads=np.empty(0))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._law = self._law._replace(**_arcs_of(self.network))
+
+    def weights(self, k: int) -> sparse.csr_array:
+        """Realization ``k`` as a (node, node) matrix, with the tail of an arc as its row.
+
+        An entry is the time from the tail's infection to its transmission. Arcs that never
+        transmit are left out; a stored zero is a transmission without delay.
+        """
+        law, n = self._law, self.network.n_nodes
+        weights = np.empty(len(law.heads))
+        draw_weights(law, whole_number("k", k), weights)
+        kept = np.flatnonzero(weights < np.inf)
+        indices = self.network.adjacency.indices
+        first_arc = np.searchsorted(kept, law.first_arc).astype(indices.dtype)
+        return sparse.csr_array((weights[kept], indices[kept], first_arc), shape=(n, n))
+
+    def outbreak(
+        self, k: int, sources: Any, *, immune: Any = None, horizon: float | None = None
+    ) -> xr.Dataset:
+        """The outbreak of realization ``k`` from ``sources``, a list of labels.
+
+        Returns, for each node, ``infection_time`` and ``recovery_time`` (infinite if never),
+        the label of its ``infector`` (None for sources and the uninfected) and its
+        ``generation`` (0 for sources, -1 for the uninfected). With a latent period,
+        ``onset_time`` is when it turns infectious. Nodes in ``immune`` are never infected,
+        and nobody is after ``horizon``.
+        """
+        import xarray as xr
+
+        k, n = whole_number("k", k), self.network.n_nodes
+        first, protected = sources_and_immune(self.network, sources, immune)
+        search = new_search(n)
+        search.time[protected] = -np.inf
+        solve(self, k, search, first, check_horizon(horizon))
+        search.time[protected] = np.inf
+
+        cases = outbreak_nodes(search)
+        latency, period = np.empty((2, len(cases)))
+        draw_realization_courses(self._law, k, cases, latency, period)
+        onset, recovery = np.full((2, n), np.inf)
+        onset[cases] = search.time[cases] + latency
+        recovery[cases] = search.time[cases] + (latency + period)
+
+        generation, infector = np.full((2, n), -1)
+        generation[first], cases[: len(first)] = 0, first
+        trace_infectors(self._law, k, search.time, len(first), cases, generation, infector)
+        labels = np.full(n, None, object)
+        labels[infector >= 0] = self.network.labels[infector[infector >= 0]]
+
+        variables = {"infection_time": search.time, "recovery_time": recovery}
+        if has_latency(self):
+            variables["onset_time"] = onset
+        result = xr.Dataset(
+            {name: ("node", values) for name, values in variables.items()},
+            coords={"node": self.network.labels},
+            attrs=provenance(self) | {"realization": k},
+        )
+        # Passed as a plain array, text with gaps would have its None turned into NaN.
+        result["infector"] = xr.Variable("node", labels, fastpath=True)
+        result["generation"] = ("node", generation)
+        return result
+
+
+def solve(ensemble: Ensemble, k: int, search: Search, sources: np.ndarray, horizon: float) -> None:
+    """Leave one outbreak in a cleared ``search``, by the ensemble's engine.
+
+    ``sources`` are distinct uint32 positions. Times set in ``search`` beforehand are deadlines.
+    """
+    if ensemble.engine == "numba":
+        spread_from(ensemble._law, k, search, sources, horizon)
+        return
+    from scipy.sparse.csgraph import dijkstra
+
+    weights, deadline = ensemble.weights(k), search.time
+    late = deadline <= 0
+    sources = sources[~late[sources]]
+    # Closing a node can delay others past their own deadlines, so repeat until none is late.
+    while True:
+        weights.data[late[weights.indices]] = np.inf
+        time = dijkstra(weights, indices=sources, min_only=True, limit=horizon)
+        late = (time >= deadline) & (time < np.inf)
+        if not late.any():
+            break
+    hold_outbreak(search, time)
+
+
+def has_latency(ensemble: Ensemble) -> bool:
+    return ensemble.model._delays.latent != AT_ONCE
+
+
+def provenance(ensemble: Ensemble) -> dict[str, Any]:
+    """All that decides an ensemble's numbers. The engine does not."""
+    network = ensemble.network
+    return {
+        "model": f"{ensemble.model!r}{ensemble._node_digest}",
+        "mapping": ensemble.mapping,
+        "seed": ensemble.seed,
+        "network_fingerprint": network.fingerprint,
+        "n_nodes": network.n_nodes,
+        "n_edges": network.n_edges,
+    }
+
+
+def check_ensemble(ensemble: Any) -> Ensemble:
+    if not isinstance(ensemble, Ensemble):
+        raise InputError(f"expected an Ensemble(network, model), not {ensemble!r:.60}")
+    return ensemble
+
+
+def check_horizon(horizon: Any) -> float:
+    return np.inf if horizon is None else real_number("horizon", horizon, finite=False)
+
+
+def node_set(network: Network, labels: Any) -> np.ndarray:
+    """The distinct positions, rising, of a list of labels, one label, or None."""
+    if labels is None:
+        labels = []
+    elif isinstance(labels, str) or not isinstance(labels, Iterable):
+        labels = [labels]
+    elif not isinstance(labels, np.ndarray):
+        labels = list(labels)
+    return np.unique(network.index_of(labels) if len(labels) else []).astype(np.uint32)
+
+
+def sources_and_immune(
+    network: Network, sources: Any, immune: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    first, protected = node_set(network, sources), node_set(network, immune)
+    if len(first) == 0:
+        raise InputError("an outbreak needs at least one source")
+    if len(both := np.intersect1d(first, protected)):
+        raise InputError(f"node {network.labels[both[0]]} is both a source and immune")
+    return first, protected
+
+
+def _build_law(network: Network, model: SIR, mapping: str, seed: int) -> tuple[Law, str]:
+    """The kernels' form of an ensemble, and a digest of the values per node if there are any."""
+    per_node = {
+        name: node_values(name, given, network, default=None if name == "gamma" else 1.0)
+        for name, given in model._per_node._asdict().items()
+        if given is not None
+    }
+    arc_rate = _arc_rates(network, model, per_node)
+    recovery_rate = per_node.get("gamma", np.empty(0))
+    if model.discrete and len(recovery_rate):
+        real_number("gamma, a probability in discrete time,", recovery_rate.max(), most=1)
+        with np.errstate(divide="ignore"):
+            recovery_rate = -np.log1p(-recovery_rate)
+    delays = model._delays
+    law = Law(
+        **_arcs_of(network),
+        arc_rate=arc_rate,
+        # Adding 0 turns a rate of -0.0, which would give a delay of -inf, into 0.
+        recovery_rate=recovery_rate + 0.0,
+        transmission=_compile(delays.transmission, arc_rate),
+        recovery=_compile(delays.recovery, np.empty(0)),
+        latent=_compile(delays.latent, np.empty(0)),
+        mean_field=mapping == "mean-field",
+        symmetric=mapping == "mean-field" and not network.directed,
+        seed=seed,
+    )
+    return law, f" #{digest(*per_node.values())}" if per_node else ""
+
+
+def _arcs_of(network: Network) -> dict[str, Any]:
+    adjacency = network.adjacency
+    heads = adjacency.indices.astype(np.int32, copy=False).view(np.uint32)
+    # Numba would compile everything a second time for a writable array.
+    heads.flags.writeable = False
+    return {"first_arc": adjacency.indptr.astype(np.int64), "heads": heads}
+
+
+def _arc_rates(network: Network, model: SIR, per_node: dict[str, np.ndarray]) -> np.ndarray:
+    adjacency = network.adjacency
+    if model.weighted and not network.weighted:
+        raise InputError("the model is weighted but the network has no weights; drop `weighted`")
+    if not (model.weighted or per_node.keys() & {"susceptibility", "infectiousness"}):
+        return np.empty(0)
+    rate = np.array(adjacency.data, np.float64) if model.weighted else np.ones(adjacency.nnz)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if "infectiousness" in per_node:
+            rate *= np.repeat(per_node["infectiousness"], np.diff(adjacency.indptr))
+        if "susceptibility" in per_node:
+            rate *= per_node["susceptibility"][adjacency.indices]
+    if len(bad := np.flatnonzero(~((rate == 0) | ((rate >= 1e-200) & (rate <= 1e200))))):
+        tail = np.searchsorted(adjacency.indptr, bad[0], side="right") - 1
+        raise InputError(
+            f"the arc from {network.labels[tail]} to {network.labels[adjacency.indices[bad[0]]]} "
+            f"has weight {rate[bad[0]]:g}; as a rate it must be 0, or from 1e-200 to 1e200"
+        )
+    return np.abs(rate, out=rate)
+
+
+def _compile(delay: Distribution, rates: np.ndarray) -> Delay:
+    """Cover every hazard that a random number divided by one of ``rates`` can be."""
+    slowest = rates.min(where=rates > 0, initial=1.0)
+    return delay.compile(
+        SMALLEST_EXPONENTIAL / rates.max(initial=1.0), 1.01 * LARGEST_EXPONENTIAL / slowest
+    )

@@ -1,0 +1,1 @@
+"""The questions, one to a file, and the statistics that they share."""

@@ -1,0 +1,194 @@
+"""Count outbreaks into epidemic curves, final sizes and per-node totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from ensemble_dask.kernels.jit import inline, kernel
+from ensemble_dask.kernels.random import (
+    SOURCE,
+    Key,
+    node_counter,
+    random_below,
+    realization_key,
+)
+from ensemble_dask.kernels.search import NODE_BATCH, Search, clear, infect, outbreak_size, spread
+from ensemble_dask.kernels.sums import add_count
+from ensemble_dask.kernels.weights import Law, draw_courses
+
+COMPARTMENTS = ("susceptible", "exposed", "infected", "recovered")
+
+# The rows of Grid.events.
+_INFECTIONS, _ONSETS, _RECOVERIES = range(3)
+
+
+class Seeding(NamedTuple):
+    """How an outbreak starts."""
+
+    nodes: np.ndarray
+    """uint32: the sources, or the nodes among which they are drawn."""
+    drawn: int
+    """How many each realization draws, or 0 if all are sources."""
+    immune: np.ndarray
+
+
+class Grid(NamedTuple):
+    """The times of the curves, and scratch space for one outbreak's counts."""
+
+    times: np.ndarray
+    """Rising, with NaN at the end, where every comparison stops."""
+    guide: np.ndarray
+    """For each of many even cells, a bin that is not past that of any time in the cell."""
+    cells_per_time: float
+    events: np.ndarray
+    """(3, time + 1) infections, onsets and recoveries since the time before."""
+
+
+class Totals(NamedTuple):
+    """Sums over outbreaks. An array with no rows is not kept."""
+
+    curves: np.ndarray
+    """(compartment, time, TALLY)"""
+    trajectories: np.ndarray
+    """(realization, compartment, time) for the first realizations."""
+    infections: np.ndarray
+    """(node)"""
+    infections_by_bin: np.ndarray
+    """(node, time + 1)"""
+    sizes: np.ndarray
+    """(node + 1) outbreaks of each final size."""
+
+
+def new_grid(times: np.ndarray) -> Grid:
+    cells = 2048
+    cells_per_time = cells / max(times[-1], 1e-300)
+    cell_of_time = np.minimum(times * cells_per_time, cells + 1).astype(np.int64)
+    guide = np.searchsorted(cell_of_time, np.arange(cells + 2)).astype(np.uint32)
+    events = np.zeros((3, len(times) + 1), np.int64)
+    return Grid(np.append(times, np.nan), guide, cells_per_time, events)
+
+
+@inline
+def time_bin(grid: Grid, time: float) -> np.uint64:
+    """The first point of the grid at or after ``time``."""
+    cell = np.int64(min(time * grid.cells_per_time, len(grid.guide) - 1.0))
+    at = uint64(grid.guide[uint64(cell)])
+    while grid.times[at] < time:
+        at += uint64(1)
+    return at
+
+
+@inline
+def seed_outbreak(seeding: Seeding, key: Key, search: Search) -> None:
+    """Infect the sources at time 0. Drawn ones are an even choice, by Floyd's method."""
+    nodes = seeding.nodes
+    if seeding.drawn == 0:
+        for node in nodes:
+            infect(search, node, 0.0)
+    for last in range(len(nodes) - seeding.drawn, len(nodes)):
+        node = nodes[random_below(key, node_counter(last, SOURCE), last + 1)]
+        infect(search, nodes[last] if search.time[node] == 0.0 else node, 0.0)
+
+
+@kernel
+def seeded_sources(law: Law, realization: int, seeding: Seeding, search: Search) -> None:
+    """Leave the sources of a realization in ``search``, as an outbreak that has not spread."""
+    key = realization_key(law.seed, realization)
+    seed_outbreak(seeding, key, search)
+    spread(law, key, search, -1.0)
+
+
+@kernel
+def _bin_events(law: Law, key: Key, search: Search, grid: Grid, totals: Totals) -> None:
+    reached, batch, events = search.reached[: outbreak_size(search)], search.nodes, grid.events
+    for first in range(0, len(reached), NODE_BATCH):
+        nodes = reached[first : first + NODE_BATCH]
+        for i in range(len(nodes)):
+            batch.time[i] = search.time[nodes[i]]
+        if len(totals.infections):
+            for node in nodes:
+                totals.infections[node] += 1
+        draw_courses(law, key, nodes, batch.latency, batch.period)
+        for i in range(len(nodes)):
+            time, latency = batch.time[i], batch.latency[i]
+            at = time_bin(grid, time)
+            events[_INFECTIONS, at] += 1
+            events[_ONSETS, time_bin(grid, time + latency) if latency else at] += 1
+            events[_RECOVERIES, time_bin(grid, time + (latency + batch.period[i]))] += 1
+            if len(totals.infections_by_bin):
+                totals.infections_by_bin[nodes[i], at] += 1
+
+
+@kernel
+def count_outbreak(
+    law: Law, realization: int, search: Search, n_immune: int, grid: Grid, totals: Totals
+) -> None:
+    """Add the outbreak that ``search`` holds to the totals."""
+    _bin_events(law, realization_key(law.seed, realization), search, grid, totals)
+    totals.sizes[outbreak_size(search)] += 1
+    at_risk = len(search.time) - n_immune
+    events, infections, onsets, recoveries = grid.events, 0, 0, 0
+    for at in range(len(grid.times) - 1):
+        infections += events[_INFECTIONS, at]
+        onsets += events[_ONSETS, at]
+        recoveries += events[_RECOVERIES, at]
+        state = (
+            at_risk - infections,
+            infections - onsets,
+            onsets - recoveries,
+            recoveries + n_immune,
+        )
+        for compartment in range(4):
+            add_count(totals.curves[compartment, at], state[compartment])
+        if realization < len(totals.trajectories):
+            for compartment in range(4):
+                totals.trajectories[realization, compartment, at] = state[compartment]
+    events[:] = 0
+
+
+@kernel
+def count_outbreaks(
+    law: Law,
+    start: int,
+    stop: int,
+    seeding: Seeding,
+    horizon: float,
+    search: Search,
+    grid: Grid,
+    totals: Totals,
+) -> None:
+    """Solve realizations ``start`` to ``stop`` and add them to the totals."""
+    for realization in range(start, stop):
+        key = realization_key(law.seed, realization)
+        seed_outbreak(seeding, key, search)
+        spread(law, key, search, horizon)
+        count_outbreak(law, realization, search, len(seeding.immune), grid, totals)
+        clear(search)
+
+
+@kernel
+def pilot_events(
+    law: Law, realizations: int, seeding: Seeding, search: Search, wanted: int, out: np.ndarray
+) -> int:
+    """Each case's last event, over the first realizations or until ``wanted`` cases are seen.
+
+    That is its recovery, or its onset if it never recovers. Returns the number of cases.
+    """
+    batch, count = search.nodes, 0
+    for realization in range(realizations):
+        key = realization_key(law.seed, realization)
+        seed_outbreak(seeding, key, search)
+        spread(law, key, search, np.inf)
+        reached = search.reached[: outbreak_size(search)]
+        for first in range(0, len(reached), NODE_BATCH):
+            nodes = reached[first : first + NODE_BATCH]
+            draw_courses(law, key, nodes, batch.latency, batch.period)
+            for i in range(len(nodes)):
+                period = batch.period[i] if batch.period[i] < np.inf else 0.0
+                out[count] = search.time[nodes[i]] + (batch.latency[i] + period)
+                count += 1
+        clear(search)
+        if count >= wanted:
+            break
+    return count

@@ -1,0 +1,120 @@
+"""Processor operations that Numba does not offer, as portable LLVM intrinsics."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+LANES = 16
+"""Entries that a block operation writes. Its target needs this much room past the last."""
+
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Kernels call an intrinsic without the typing context, its first parameter."""
+    return extending.intrinsic(definition)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+def _declare(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, LANES), None)
+    first = builder.insert_element(blank, value, _I32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), None))
+
+
+def _store(builder: Any, vector: Any, address: Any) -> None:
+    builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
+
+
+@intrinsic
+def float_bits(typing: Any, value: Any) -> Any:
+    """The bit pattern of a float64, as an int64."""
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], _I64)
+
+
+@intrinsic
+def bits_float(typing: Any, bits: Any) -> Any:
+    """The float64 with this bit pattern."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding, the same on every processor."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _declare(builder, "llvm.fma.f64", ir.DoubleType(), list(args))
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start loading ``array[index]`` into the cache. The index may be out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        _declare(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(3), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def use_wide_vectors(typing: Any) -> Any:
+    """Let the calling function use 512-bit vectors where the processor has them."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # llvmlite's own `add` accepts only attributes without a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@intrinsic
+def fill_block(typing: Any, target: Any, at: Any, value: Any) -> Any:
+    """``target[at : at + LANES] = value``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, target, args[0], args[1])
+        _store(builder, _splat(builder, args[2]), address)
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, target.dtype), generate
+
+
+@intrinsic
+def copy_block(typing: Any, target: Any, at: Any, source: Any, start: Any, stop: Any) -> Any:
+    """Copy up to LANES entries of ``source[start:stop]`` to ``target[at:]``, padded with zeros."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        entry = context.get_data_type(source.dtype)
+        block = ir.VectorType(entry, LANES)
+        lanes = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
+        count = builder.trunc(builder.sub(args[4], args[3]), _I32)
+        mask = builder.icmp_signed("<", lanes, _splat(builder, count))
+        origin = _address(context, builder, source, args[2], args[3])
+        origin = builder.bitcast(origin, block.as_pointer())
+        name = f"llvm.masked.load.v{LANES}{entry.intrinsic_name}.p0"
+        values = _declare(builder, name, block, [origin, _I32(1), mask, ir.Constant(block, None)])
+        _store(builder, values, _address(context, builder, target, args[0], args[1]))
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, source, types.int64, types.int64), generate

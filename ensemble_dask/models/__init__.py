@@ -1,0 +1,1 @@
+"""The SIR model and the distributions of its delays."""

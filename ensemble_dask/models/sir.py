@@ -1,0 +1,115 @@
+"""The disease: how long transmission, latency and recovery take."""
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+from ensemble_dask.checks import flag, real_number
+from ensemble_dask.errors import InputError
+from ensemble_dask.models.delays import AT_ONCE, NEVER, Distribution, memoryless
+from ensemble_dask.models.specs import as_distribution
+
+
+class Delays(NamedTuple):
+    transmission: Distribution
+    recovery: Distribution
+    """With a recovery rate per node, the delay whose hazard is 1 in each unit of time."""
+    latent: Distribution
+
+
+class NodeInputs(NamedTuple):
+    """Values per node as the user gave them, or None. They need a network to be read."""
+
+    susceptibility: Any
+    infectiousness: Any
+    gamma: Any
+
+
+class SIR:
+    """An SI, SIR or SEIR disease with any distribution of delays.
+
+    A *delay* is a ``scipy.stats`` distribution, a fixed time, a list of observed times, or
+    text such as ``"gamma(mean=5, sd=3)"``. Values *per node* are an array in the order of
+    ``network.labels``, a mapping from label to value, or the path of a table.
+
+    Parameters
+    ----------
+    beta, transmission
+        The rate of transmission along an arc, or its delay. Give one.
+    gamma, recovery
+        The rate of recovery, which may be per node, or the infectious period as a delay.
+        With neither, or ``gamma=0``, nobody recovers.
+    latent
+        The delay from infection until a node is infectious.
+    discrete
+        Time moves in whole steps, and ``beta`` and ``gamma`` are probabilities per step. In
+        a step the infectious first transmit, then may recover.
+    weighted
+        An edge's weight multiplies its hazard of transmission.
+    susceptibility, infectiousness
+        Factors per node on the hazard of transmission to it and from it. Unlisted nodes get 1.
+
+    >>> SIR(beta=0.3, gamma=1.0)
+    SIR(transmission=exponential(rate=0.3), recovery=exponential(rate=1.0))
+    """
+
+    def __init__(
+        self,
+        *,
+        beta: float | None = None,
+        gamma: Any = None,
+        transmission: Any = None,
+        recovery: Any = None,
+        latent: Any = None,
+        discrete: bool = False,
+        weighted: bool = False,
+        susceptibility: Any = None,
+        infectiousness: Any = None,
+    ) -> None:
+        self._discrete = flag("discrete", discrete)
+        self._weighted = flag("weighted", weighted)
+        if beta is None and transmission is None:
+            raise InputError("the model needs beta, or a delay for transmission")
+        per_node = gamma is not None and not isinstance(gamma, numbers.Real)
+        self._per_node = NodeInputs(susceptibility, infectiousness, gamma if per_node else None)
+        if per_node:
+            gamma = -math.expm1(-1.0) if discrete else 1.0
+        self._delays = Delays(
+            self._delay("beta", beta, "transmission", transmission),
+            self._delay("gamma", gamma, "recovery", recovery),
+            AT_ONCE if latent is None else as_distribution("latent", latent),
+        )
+        for role, delay in self._delays._asdict().items():
+            if discrete and not delay.whole:
+                raise InputError(
+                    f"in discrete time {role} must take whole steps, and {delay} does not"
+                )
+
+    @property
+    def discrete(self) -> bool:
+        return self._discrete
+
+    @property
+    def weighted(self) -> bool:
+        return self._weighted
+
+    def _delay(self, rate_name: str, rate: Any, role: str, given: Any) -> Distribution:
+        if given is not None and rate is not None:
+            raise InputError(f"give {rate_name} or {role}, not both")
+        if given is not None:
+            return as_distribution(role, given)
+        if rate is None:
+            return NEVER
+        if self.discrete:
+            rate = real_number(f"{rate_name}, a probability in discrete time,", rate, most=1)
+        return memoryless(real_number(rate_name, rate), discrete=self.discrete)
+
+    def __repr__(self) -> str:
+        parts = {role: str(delay) for role, delay in self._delays._asdict().items()}
+        if self._delays.latent == AT_ONCE:
+            del parts["latent"]
+        for name, given in self._per_node._asdict().items():
+            if given is not None:
+                parts["recovery" if name == "gamma" else name] = "per node"
+        parts |= {name: "True" for name in ("discrete", "weighted") if getattr(self, name)}
+        return f"SIR({', '.join(f'{name}={text}' for name, text in parts.items())})"

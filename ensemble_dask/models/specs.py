@@ -1,0 +1,190 @@
+"""Read a delay from what a user gives: a time, a SciPy distribution, observations, or text.
+
+Text names a family with the parameters that papers quote, such as ``gamma(mean=5, sd=3)``.
+It is parsed, never evaluated.
+"""
+
+import math
+import numbers
+import os
+import re
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from ensemble_dask.checks import real_array, real_number
+from ensemble_dask.digests import digest
+from ensemble_dask.errors import InputError
+from ensemble_dask.models.delays import Atoms, Distribution, Fixed
+
+_CALL = re.compile(r"\s*([A-Za-z][\w-]*)\s*\((.*)\)\s*", re.DOTALL)
+
+Recipe = tuple[str, tuple[float, ...], float]
+"""SciPy's name, the shapes (or location), and the scale."""
+
+
+def _lognormal_by_moments(mean: float, sd: float) -> Recipe:
+    variance = math.log1p((sd / mean) ** 2)
+    return "lognorm", (math.sqrt(variance),), mean * math.exp(-variance / 2)
+
+
+def _weibull_by_moments(mean: float, sd: float) -> Recipe:
+    from scipy.optimize import brentq
+
+    def excess(shape: float) -> float:
+        spread = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape)
+        return spread - math.log1p((sd / mean) ** 2)
+
+    shape = brentq(excess, 0.02, 1e5, xtol=1e-14)
+    return "weibull_min", (shape,), mean / math.gamma(1 + 1 / shape)
+
+
+_FORMS: dict[str, dict[tuple[str, ...], Any]] = {
+    "exponential": {
+        ("mean",): lambda mean: ("expon", (), mean),
+        ("rate",): lambda rate: ("expon", (), 1 / rate),
+    },
+    "gamma": {
+        ("mean", "sd"): lambda mean, sd: ("gamma", ((mean / sd) ** 2,), sd**2 / mean),
+        ("mean", "shape"): lambda mean, shape: ("gamma", (shape,), mean / shape),
+        ("shape", "scale"): lambda shape, scale: ("gamma", (shape,), scale),
+        ("shape", "rate"): lambda shape, rate: ("gamma", (shape,), 1 / rate),
+    },
+    "lognormal": {
+        ("mean", "sd"): _lognormal_by_moments,
+        ("mu", "sigma"): lambda mu, sigma: ("lognorm", (sigma,), math.exp(mu)),
+        ("meanlog", "sdlog"): lambda mu, sigma: ("lognorm", (sigma,), math.exp(mu)),
+        ("median", "sigma"): lambda median, sigma: ("lognorm", (sigma,), median),
+        ("median", "dispersion"): lambda median, factor: ("lognorm", (math.log(factor),), median),
+    },
+    "weibull": {
+        ("mean", "sd"): _weibull_by_moments,
+        ("shape", "scale"): lambda shape, scale: ("weibull_min", (shape,), scale),
+    },
+    "uniform": {("low", "high"): lambda low, high: ("uniform", (low,), high - low)},
+    "poisson": {("mean",): lambda mean: ("poisson", (mean,), 1.0)},
+    "geometric": {
+        ("mean",): lambda mean: ("geom", (1 / mean,), 1.0),
+        ("p",): lambda p: ("geom", (p,), 1.0),
+    },
+}
+_ANY_SIGN = {"mu", "meanlog", "low"}
+
+
+def as_distribution(role: str, given: Any) -> Distribution:
+    """``role`` names the argument in errors."""
+    if isinstance(given, Distribution):
+        return given
+    if isinstance(given, numbers.Real):
+        return Fixed(real_number(role, given, finite=False))
+    if isinstance(given, os.PathLike):
+        return _observed_in_file(role, given)
+    if isinstance(given, str):
+        return _parse(role, given)
+    if hasattr(given, "support"):
+        from ensemble_dask.models.from_scipy import from_scipy
+
+        return from_scipy(role, given)
+    if np.ndim(given) == 1:
+        return _observed(role, given)
+    raise InputError(
+        f"{role} must be a time, a scipy.stats distribution, a list of observed delays, "
+        f'or text such as "gamma(mean=5, sd=3)", not {given!r:.60}'
+    )
+
+
+def _observed(role: str, delays: Any, counts: np.ndarray | None = None) -> Atoms:
+    values, position = np.unique(real_array(f"the delays of {role}", delays), return_inverse=True)
+    mass = np.bincount(position, counts).astype(np.float64)
+    if not mass.any():
+        raise InputError(f"the counts of the delays of {role} are all 0")
+    name = f"observed(mean={np.average(values, weights=mass):.6g}) #{digest(values, mass)}"
+    with np.errstate(divide="ignore"):
+        return Atoms(name, values, np.log(mass))
+
+
+def _observed_in_file(role: str, path: str | os.PathLike[str]) -> Atoms:
+    from ensemble_dask.networks.node_tables import read_numbers
+
+    table = read_numbers(path)
+    if table.shape[1] > 2:
+        raise InputError(
+            f"{path} has {table.shape[1]} columns; observed delays need one, "
+            "or two for a delay and how often it was seen"
+        )
+    counts = real_array(f"the counts in {path}", table[:, 1]) if table.shape[1] == 2 else None
+    return _observed(f"{role} in {path}", table[:, 0], counts)
+
+
+def _parse(role: str, text: str) -> Distribution:
+    call = _CALL.fullmatch(text)
+    if call is None:
+        try:
+            time = float(text)
+        except ValueError:
+            raise InputError(
+                f"{role}: cannot read {text!r}; write a time, a distribution such as "
+                '"gamma(mean=5, sd=3)", or "observed(FILE)"'
+            ) from None
+        return as_distribution(role, time)
+    name, inside = call[1].lower().replace("-", ""), call[2].strip()
+    if name == "observed":
+        return _observed_in_file(role, inside.strip("\"'"))
+    positional, named = _arguments(role, inside)
+    if name == "fixed":
+        if len(positional) != 1 or named:
+            raise InputError(f"{role}: write fixed(TIME), not {text!r}")
+        return as_distribution(role, positional[0])
+    return as_distribution(role, _freeze(role, name, positional, named))
+
+
+def _arguments(role: str, text: str) -> tuple[list[float], dict[str, float]]:
+    positional, named = [], {}
+    for argument in text.split(",") if text else []:
+        key, _, value = (part.strip() for part in argument.rpartition("="))
+        try:
+            number = float(value)
+        except ValueError:
+            raise InputError(f"{role}: {value!r} is not a number") from None
+        if key.lower() in named:
+            raise InputError(f"{role}: {key} is given twice")
+        if key:
+            named[key.lower()] = number
+        else:
+            positional.append(number)
+    return positional, named
+
+
+def _freeze(role: str, name: str, positional: list[float], named: dict[str, float]) -> Any:
+    from scipy import stats
+
+    forms = _FORMS.get(name, {})
+    for keys, recipe in forms.items():
+        if positional or set(keys) != set(named):
+            continue
+        for key in set(keys) - _ANY_SIGN:
+            real_number(f"{role}: the {key} of {name}", named[key], positive=True)
+        try:
+            scipy_name, shapes, scale = recipe(*(named[key] for key in keys))
+        except (ValueError, OverflowError):
+            raise InputError(f"{role}: no {name} distribution has {named}") from None
+        return getattr(stats, scipy_name)(*shapes, **({} if scale == 1 else {"scale": scale}))
+
+    family = getattr(stats, name, None)
+    known = isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    # Bare numbers mean different things in different papers, and SciPy's second is a shift.
+    if known and len(positional) <= family.numargs:  # type: ignore[union-attr]
+        try:
+            return family(*positional, **named)  # type: ignore[misc]
+        except TypeError:
+            pass
+    if forms:
+        ways = " or ".join(f"{name}({', '.join(f'{key}=…' for key in keys)})" for keys in forms)
+        raise InputError(f"{role}: write {ways}")
+    if known:
+        shapes_text = family.shapes or "no shape"  # type: ignore[union-attr]
+        raise InputError(f"{role}: {name} takes {shapes_text}, then loc=… and scale=… by name")
+    near = get_close_matches(name, [*_FORMS, "fixed", "observed"], n=1)
+    hint = f"did you mean {near[0]}?" if near else f"use {', '.join(_FORMS)} or a scipy.stats name"
+    raise InputError(f"{role}: there is no distribution {name!r}; {hint}")

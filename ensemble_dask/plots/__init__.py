@@ -1,0 +1,40 @@
+"""Figures of results. The module named like a result's kind has its ``draw(result)``."""
+
+import importlib
+import os
+from pathlib import Path
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ensemble_dask.errors import InputError
+from ensemble_dask.plots.style import STYLE
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def plot(result: xr.Dataset, path: str | os.PathLike[str] | None = None) -> Figure:
+    """Draw any result, and save the figure at ``path`` (.png, .pdf, .svg or .jpg) if given."""
+    if path is not None:
+        check_plot_path(path)
+    about = getattr(result, "attrs", {})
+    if about.get("samples") == 0 and not about.get("finished"):
+        raise InputError("the result has no samples yet, so there is nothing to plot")
+    try:
+        module = importlib.import_module(f"{__name__}.{about.get('kind')}")
+    except ModuleNotFoundError:
+        raise InputError(f"there is no plot for a result of kind {about.get('kind')!r}") from None
+    with matplotlib.rc_context(STYLE):
+        figure: Figure = module.draw(result)
+        if path is not None:
+            figure.savefig(Path(path).expanduser())
+    return figure
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    target = Path(path).expanduser()
+    if target.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"cannot draw {path}: end its name in {', '.join(_SUFFIXES)}")
+    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: it must be a file in a folder open for writing")

@@ -1,0 +1,51 @@
+"""The look that all figures share."""
+
+from io import BytesIO
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
+COMPARTMENT_COLOURS = {"susceptible": BLUE, "exposed": ORANGE, "infected": RED, "recovered": GREEN}
+
+STYLE: Any = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "figure.dpi": 130,
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "text.usetex": False,
+}
+
+
+class _ShownFigure(Figure):
+    """A notebook shows it even though pyplot has never heard of it."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def new_figure(result: xr.Dataset, columns: int, *, height: float = 3.9) -> tuple[Figure, Any]:
+    """A row of axes under a line that says what was run."""
+    figure = _ShownFigure(figsize=(4.3 * max(columns, 1.6), height), layout="constrained")
+    about = result.attrs
+    parts = [about["model"]] if "model" in about else []
+    if "n_nodes" in about:
+        parts.append(f"{about['n_nodes']:,} nodes")
+    if "samples" in about:
+        parts.append(f"{about['samples']:,} samples")
+    figure.suptitle(as_text("  ·  ".join(parts), 300), fontsize=9, color=GREY, wrap=True)
+    return figure, figure.subplots(1, columns, squeeze=False)[0]
+
+
+def as_text(label: Any, longest: int = 24) -> str:
+    """A user's label, shortened, and safe from being read as a formula."""
+    text = " ".join(str(label).split())
+    return (text if len(text) <= longest else f"{text[: longest - 1]}…").replace("$", r"\$")

@@ -1,0 +1,131 @@
+"""Make the result from the lanes' sums, and publish it in the store."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+import zarr
+
+from ensemble_dask.runtime.arrays import chunks_for, create_array, write_variables
+from ensemble_dask.runtime.backends import Backend
+from ensemble_dask.runtime.estimator import ChainEstimator, Estimator, Question, Sums
+from ensemble_dask.runtime.folder import Folder
+from ensemble_dask.runtime.ledger import Ledger
+from ensemble_dask.runtime.rounds import Round
+from ensemble_dask.runtime.store import Store
+
+Block = Callable[[], xr.Dataset]
+
+
+def assemble(kind: type[Question], frame: xr.Dataset, ledger: Ledger) -> xr.Dataset:
+    """The result so far, whose attribute ``samples`` counts what every part of it has.
+
+    The arrays of a result in several blocks are lazy.
+    """
+    done = ledger.done
+    started = [lane for lane, count in enumerate(done) if count]
+    if not started:
+        return frame.assign_attrs(samples=0)
+    if issubclass(kind, ChainEstimator):
+        states = [ledger.reader(lane)() for lane in started]
+        result = kind.finalize(frame, states, [done[lane] for lane in started])
+        return result.assign_attrs(frame.attrs | result.attrs, samples=sum(done))
+    blocks = _blocks(kind, frame, ledger)
+    result = blocks[started[0]]()
+    if len(done) > 1:
+        result = _join(result, blocks, frame, _blocked(kind), done)
+    return result.assign_attrs(frame.attrs | result.attrs, samples=min(done))
+
+
+def publish(kind: type[Question], frame: xr.Dataset, store: Store, backend: Backend) -> None:
+    """Write the result at the root of the store. Workers write the blocks of a large one."""
+    result = assemble(kind, frame, store).assign_attrs(finished=1)
+    lazy = {str(name): var for name, var in result.variables.items() if var.chunks is not None}
+    with store.publishing(result):
+        write_variables(store.folder, result.drop_vars(lazy).variables)
+        if not lazy:
+            return
+        dimension, size = _blocked(kind), frame.attrs["block_size"]
+        for name, variable in lazy.items():
+            chunks = list(chunks_for(variable.isel({dimension: slice(size)}).shape))
+            chunks[variable.dims.index(dimension)] = size
+            options = {"dimension_names": variable.dims, "attributes": variable.attrs}
+            like = np.empty(0, variable.dtype)
+            create_array(store.folder / name, like, variable.shape, tuple(chunks), **options)
+        writers = [
+            partial(_write_block, store.folder, block, list(lazy), dimension, lane * size)
+            for lane, block in _blocks(kind, frame, store).items()
+        ]
+        step = 8 * backend.threads()
+        for first in range(0, len(writers), step):
+            round = Round()
+            for writer in writers[first : first + step]:
+                round.output("publish", writer)
+            backend.compute(round, lambda samples: None)
+
+
+def _blocked(kind: Any) -> str:
+    return kind.blocked
+
+
+def _blocks(kind: Any, frame: xr.Dataset, ledger: Ledger) -> dict[int, Block]:
+    """For each lane that has samples, a task that makes its part of the result."""
+    blocks: dict[int, Block] = {}
+    for lane, count in enumerate(ledger.done):
+        if count:
+            part = frame
+            if kind.blocked:
+                size = frame.attrs["block_size"]
+                part = frame.isel({kind.blocked: slice(lane * size, (lane + 1) * size)})
+            blocks[lane] = partial(_finalize, kind, part, ledger.reader(lane), count)
+    return blocks
+
+
+def _finalize(
+    kind: type[Estimator], frame: xr.Dataset, read: Callable[[], Sums], samples: int
+) -> xr.Dataset:
+    return kind.finalize(frame, read(), samples)
+
+
+def _join(
+    example: xr.Dataset,
+    blocks: dict[int, Block],
+    frame: xr.Dataset,
+    dimension: str,
+    done: list[int],
+) -> xr.Dataset:
+    """Blocks that have not started are NaN, and ``block_samples`` then says how far each is."""
+    import dask.array as da
+
+    length, size = frame.sizes[dimension], frame.attrs["block_size"]
+    lengths = np.diff([*range(0, length, size), length])
+    delayed = {lane: dask.delayed(block, pure=False)() for lane, block in blocks.items()}
+    result = example.drop_dims(dimension).assign_coords(frame.coords)
+    for name, variable in example.data_vars.items():
+        if dimension not in variable.dims:
+            continue
+        parts = []
+        for lane, rows in enumerate(lengths):
+            shape = tuple({**variable.sizes, dimension: int(rows)}.values())
+            if lane in delayed:
+                parts.append(da.from_delayed(delayed[lane][name].values, shape, variable.dtype))
+            else:
+                parts.append(da.full(shape, np.nan, chunks=shape))
+        joined = da.concatenate(parts, axis=variable.dims.index(dimension))
+        result[name] = (variable.dims, joined, variable.attrs)
+    if min(done) < max(done):
+        result["block_samples"] = (dimension, np.repeat(done, lengths))
+    return result
+
+
+def _write_block(
+    folder: Folder, block: Block, names: list[str], dimension: str, first: int
+) -> None:
+    result = block()
+    rows = slice(first, first + result.sizes[dimension])
+    for name in names:
+        region = tuple(rows if dim == dimension else slice(None) for dim in result[name].dims)
+        zarr.open_array((folder / name).zarr(), mode="r+")[region] = result[name].values

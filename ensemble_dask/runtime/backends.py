@@ -1,0 +1,81 @@
+"""Where graphs run: on this machine's threads, or on a cluster."""
+
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import dask
+import dask.system
+import dask.threaded
+
+from ensemble_dask.runtime.estimator import Question
+from ensemble_dask.runtime.rounds import Handle, Round
+
+
+class Backend(Protocol):
+    handle: Handle
+
+    def threads(self) -> int: ...
+
+    def check_reaches(self, check: Callable[[], None]) -> None:
+        """Run a check on each worker process, before work starts."""
+
+    def compute(self, round: Round, advance: Callable[[int], Any]) -> list[Any]:
+        """The outputs of a round. ``advance`` is told the size of each finished shard."""
+
+
+class Threads:
+    """Dask's threaded scheduler. Kernels release the GIL, and no socket is opened."""
+
+    def __init__(self, question: Question) -> None:
+        self.handle: Handle = self
+        self._question = question
+        self._threads = dask.config.get("num_workers", None) or dask.system.cpu_count()
+        self.pool = ThreadPoolExecutor(self._threads, thread_name_prefix="ensemble-dask")
+
+    def get(self) -> Question:
+        return self._question
+
+    def threads(self) -> int:
+        return self._threads
+
+    def check_reaches(self, check: Callable[[], None]) -> None:
+        check()
+
+    def compute(self, round: Round, advance: Callable[[int], Any]) -> list[Any]:
+        def after_task(key: Any, *_: Any) -> None:
+            advance(round.samples.get(key, 0))
+
+        callbacks = [(None, None, None, after_task, None)]
+        return list(
+            dask.threaded.get(round.graph, round.outputs, pool=self.pool, callbacks=callbacks)
+        )
+
+
+@contextmanager
+def open_backend(question: Question, client: Any) -> Iterator[Backend]:
+    """``client`` is a Client, a scheduler's address, or None for the active client if any."""
+    if client is None and "distributed" in sys.modules:
+        client = _active_client()
+    if client is not None:
+        from ensemble_dask.runtime.cluster import open_cluster
+
+        with open_cluster(question, client) as cluster:
+            yield cluster
+        return
+    threads = Threads(question)
+    try:
+        yield threads
+    finally:
+        threads.pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _active_client() -> Any:
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None

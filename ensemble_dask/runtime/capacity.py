@@ -1,0 +1,36 @@
+"""Refuse, before work starts, a result that cannot fit."""
+
+import shutil
+from typing import Any
+
+from ensemble_dask.errors import InputError
+from ensemble_dask.runtime.folder import as_folder
+
+
+def check_memory(what: str, nbytes: float, way_out: str) -> None:
+    """``nbytes`` is what one process would hold at its peak."""
+    if nbytes < 2**28:
+        return
+    from distributed.system import memory_limit
+
+    if nbytes > (limit := memory_limit()):
+        raise InputError(
+            f"{what} needs {_size(nbytes)} of memory, and there is {_size(limit)}; {way_out}"
+        )
+
+
+def check_disk(what: str, nbytes: float, store: Any, way_out: str) -> None:
+    """``nbytes`` is the size of the finished store, part of which may be there already."""
+    path = as_folder(store).path
+    existing = next(folder for folder in [path, *path.parents] if folder.exists())
+    room = shutil.disk_usage(existing).free
+    if nbytes > room:
+        room += sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
+    if nbytes > room:
+        raise InputError(
+            f"{what} needs {_size(nbytes)} in {path}, and there is {_size(room)}; {way_out}"
+        )
+
+
+def _size(nbytes: float) -> str:
+    return f"{nbytes / 1e9:,.1f} GB"

@@ -1,0 +1,106 @@
+"""What the runtime needs to know about a question.
+
+The work of a question falls into *lanes*, each with its own sums, count of samples and
+checkpoint. An `Estimator` has one lane, or one for each block of its result. A
+`ChainEstimator` has one for each Markov chain.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+Sums = dict[str, np.ndarray]
+"""Numeric arrays, whose size does not grow with the number of samples."""
+
+KINDS: dict[str, type["Question"]] = {}
+"""The classes by the name under which stores record them."""
+
+
+class Question(ABC):
+    """A question is pickled once for each worker, where threads share it: it must not change."""
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Text and finite numbers that, with the frame, decide the sums.
+
+        A store resumes only the job that it describes. These become attributes of the result.
+        """
+
+    def notes(self) -> dict[str, Any]:
+        """Attributes that leave the sums as they are, and so may differ when a job resumes."""
+        return {}
+
+    @abstractmethod
+    def frame(self) -> xr.Dataset:
+        """The coordinates and constants that `finalize` needs. The store keeps them."""
+
+    @property
+    @abstractmethod
+    def lanes(self) -> int: ...
+
+    def quota(self, lane: int, samples: int) -> int:
+        """How many samples a lane takes when the user asks for ``samples``."""
+        return samples
+
+
+class Estimator(Question):
+    """A question about independent realizations.
+
+    `merge` must be exact, so that the result is the same for any cut into shards and any
+    order. Integer arrays are, and so are the sums of `ensemble_dask.kernels.sums`.
+    """
+
+    blocked: ClassVar[str | None] = None
+    """A dimension of the frame along which the result is made block by block, so that it
+    never has to fit in memory. `describe` then gives the ``block_size``."""
+
+    @property
+    def lanes(self) -> int:
+        if self.blocked is None:
+            return 1
+        return -(-self.frame().sizes[self.blocked] // self.describe()["block_size"])
+
+    @abstractmethod
+    def measure(self, block: int, start: int, stop: int) -> Sums:
+        """The sums of realizations ``start`` to ``stop``. It may run twice, even at once."""
+
+    @classmethod
+    def merge(cls, total: Sums, other: Sums) -> None:
+        """Add ``other`` to ``total`` in place."""
+        for name, values in other.items():
+            total[name] += values
+
+    @classmethod
+    @abstractmethod
+    def finalize(cls, frame: xr.Dataset, sums: Sums, samples: int) -> xr.Dataset:
+        """The result of one block. The frame's attributes are `describe` and `notes`."""
+
+
+class ChainEstimator(Question):
+    """A question answered by Markov chains, which share the samples between them."""
+
+    def quota(self, lane: int, samples: int) -> int:
+        return samples // self.lanes + (lane < samples % self.lanes)
+
+    @abstractmethod
+    def advance(self, chain: int, state: Sums | None, start: int, stop: int) -> Sums:
+        """The state after ``stop`` samples, from a private copy of that after ``start``.
+
+        The state is None at 0. It must not depend on where a chain is cut into segments.
+        """
+
+    @classmethod
+    @abstractmethod
+    def finalize(
+        cls, frame: xr.Dataset, states: Sequence[Sums], samples: Sequence[int]
+    ) -> xr.Dataset:
+        """The result of the chains that have started, given each one's count of samples."""

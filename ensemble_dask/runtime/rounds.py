@@ -1,0 +1,189 @@
+"""Cut the work into rounds, and build the Dask graph of each.
+
+A round starts from the lanes' checkpoints and ends with new ones, so no graph refers to an
+earlier one and none grows with the length of the run. Its size comes from the speed of the
+round before. That cannot change the result, because merging is exact.
+"""
+
+import itertools
+import math
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from ensemble_dask.runtime.estimator import ChainEstimator, Estimator, Sums
+
+SHARD_SECONDS = 0.4
+ROUND_SECONDS = 4.0
+LONGEST_ROUND_SECONDS = 120.0
+
+_GROWTH = 16
+"""Outbreaks differ greatly in cost, so a round is at most this many times the last."""
+_SECONDS_PER_BYTE = 3e-8
+"""A shard runs this long for each byte of its sums, which keeps merging them cheap."""
+_SPLIT_SECONDS = 0.002
+_FAN_IN = 4
+
+Key = tuple[str, int]
+
+
+class Handle(Protocol):
+    """How a task gets at the question, which is too large to be part of a graph."""
+
+    def get(self) -> Any: ...
+
+
+class Partial(NamedTuple):
+    sums: Sums
+    seconds: float
+
+
+class Outcome(NamedTuple):
+    """What the driver learns about one lane at the end of a round."""
+
+    kept: Any
+    """What the ledger's `keeper` returned."""
+    seconds: float
+    nbytes: int
+
+
+class Span(NamedTuple):
+    """Samples ``start`` to ``stop`` of a lane, in so many shards or segments."""
+
+    lane: int
+    start: int
+    stop: int
+    shards: int
+
+
+@dataclass
+class Round:
+    graph: dict[Key, Task] = field(default_factory=dict)
+    samples: dict[Key, int] = field(default_factory=dict)
+    """The size of each shard, for showing progress."""
+    outputs: list[Key] = field(default_factory=list)
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def add(self, name: str, function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        key = (f"{name}-{self.token}", len(self.graph))
+        self.graph[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def output(self, name: str, function: Callable[..., Any], *arguments: Any) -> None:
+        self.outputs.append(self.add(name, function, *arguments).key)  # type: ignore[arg-type]
+
+
+class Pace:
+    """Sizes each round from the one before."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.seconds_per_sample = math.inf
+        self.shard_seconds = SHARD_SECONDS
+        self.round_seconds = ROUND_SECONDS
+
+    def plan(
+        self, done: Sequence[int], quotas: Sequence[int], threads: int, *, chains: bool
+    ) -> list[Span]:
+        """Chains advance side by side. Blocks are finished one after another."""
+        unfinished = [lane for lane, quota in enumerate(quotas) if done[lane] < quota]
+        threads = min(threads, len(unfinished)) if chains else threads
+        budget = min(
+            int(self.round_seconds * threads / self.seconds_per_sample), _GROWTH * self.samples
+        )
+        budget = max(threads, budget - budget % threads)
+        counts, left = {}, budget
+        for lane in unfinished:
+            share = max(1, budget // len(unfinished)) if chains else left
+            if share:
+                counts[lane] = min(share, quotas[lane] - done[lane])
+                left -= counts[lane]
+        total = sum(counts.values())
+        seconds = min(total * self.seconds_per_sample, total * LONGEST_ROUND_SECONDS)
+        shards = threads * math.ceil(seconds / self.shard_seconds / threads)
+        shards = 1 if seconds < _SPLIT_SECONDS else shards
+        return [
+            Span(lane, done[lane], done[lane] + count, min(count, -(-shards * count // total)))
+            for lane, count in counts.items()
+        ]
+
+    def observe(
+        self, spans: Sequence[Span], outcomes: Sequence[Outcome], wall: float, threads: int
+    ) -> None:
+        busy = sum(outcome.seconds for outcome in outcomes)
+        self.samples = sum(span.stop - span.start for span in spans)
+        self.seconds_per_sample = max(busy, 1e-9) / self.samples
+        nbytes = max(outcome.nbytes for outcome in outcomes)
+        self.shard_seconds = max(SHARD_SECONDS, nbytes * _SECONDS_PER_BYTE)
+        idle = wall - busy / threads
+        wanted = max(ROUND_SECONDS, 4 * self.shard_seconds, 30 * idle)
+        self.round_seconds = min(wanted, 2 * self.round_seconds, LONGEST_ROUND_SECONDS)
+
+
+def add_lane(
+    round: Round,
+    handle: Handle,
+    span: Span,
+    restore: Callable[[], Sums] | None,
+    keep: Callable[[Sums], Any],
+    *,
+    chains: bool,
+) -> None:
+    """Add the tasks that take one lane from its last checkpoint to its next."""
+    size = span.stop - span.start
+    cuts = [span.start + size * shard // span.shards for shard in range(span.shards + 1)]
+    partials = [] if restore is None else [round.add("restore", _restore, restore)]
+    for start, stop in itertools.pairwise(cuts):
+        if chains:
+            partials = [round.add("advance", _advance, handle, span.lane, start, stop, *partials)]
+        else:
+            partials.append(round.add("measure", _measure, handle, span.lane, start, stop))
+        round.samples[partials[-1].key] = stop - start  # type: ignore[index]
+    while len(partials) > 1:
+        groups = [partials[first : first + _FAN_IN] for first in range(0, len(partials), _FAN_IN)]
+        partials = [
+            round.add("merge", _merge, handle, *group) if len(group) > 1 else group[0]
+            for group in groups
+        ]
+    round.output("keep", _keep, keep, partials[0])
+
+
+def _restore(restore: Callable[[], Sums]) -> Partial:
+    return Partial(restore(), 0.0)
+
+
+def _measure(handle: Handle, lane: int, start: int, stop: int) -> Partial:
+    estimator: Estimator = handle.get()
+    began = time.perf_counter()
+    return Partial(estimator.measure(lane, start, stop), time.perf_counter() - began)
+
+
+def _advance(
+    handle: Handle, lane: int, start: int, stop: int, before: Partial | None = None
+) -> Partial:
+    estimator: ChainEstimator = handle.get()
+    began = time.perf_counter()
+    state = estimator.advance(lane, _copy(before.sums) if before else None, start, stop)
+    return Partial(state, (before.seconds if before else 0.0) + time.perf_counter() - began)
+
+
+def _merge(handle: Handle, first: Partial, *others: Partial) -> Partial:
+    total = _copy(first.sums)
+    for other in others:
+        handle.get().merge(total, other.sums)
+    return Partial(total, first.seconds + sum(other.seconds for other in others))
+
+
+def _keep(keep: Callable[[Sums], Any], partial: Partial) -> Outcome:
+    nbytes = sum(values.nbytes for values in partial.sums.values())
+    return Outcome(keep(partial.sums), partial.seconds, nbytes)
+
+
+def _copy(sums: Sums) -> Sums:
+    """A task can run twice, so it never changes its inputs."""
+    return {name: np.array(values, order="C") for name, values in sums.items()}

@@ -1,0 +1,184 @@
+"""The driver: run a question round by round, until it has its samples."""
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import xarray as xr
+
+from ensemble_dask.checks import flag, whole_number
+from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.assembly import assemble, publish
+from ensemble_dask.runtime.backends import Backend, open_backend
+from ensemble_dask.runtime.checkpoints import DamagedCheckpoint
+from ensemble_dask.runtime.estimator import ChainEstimator, Question
+from ensemble_dask.runtime.folder import as_folder
+from ensemble_dask.runtime.ledger import Ledger, Memory
+from ensemble_dask.runtime.rounds import Pace, Round, add_lane
+from ensemble_dask.runtime.store import Store, attributes, claim_store
+
+MOST_SAMPLES = 2**31 - 1
+"""Exact sums have room for this many terms."""
+
+FIRST_LOOK = 256
+"""A stopping rule is tried at this many samples, and then each time a quarter more are in."""
+
+_NOTES: ContextVar[dict[str, Any] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting(**notes: Any) -> Iterator[None]:
+    """Add attributes to the results of the runs in this block, such as the command typed."""
+    token = _NOTES.set(notes)
+    try:
+        yield
+    finally:
+        _NOTES.reset(token)
+
+
+def run(
+    question: Question,
+    *,
+    samples: int,
+    store: Any = None,
+    client: Any = None,
+    progress: bool | None = None,
+    until: Callable[[xr.Dataset], bool] | None = None,
+) -> xr.Dataset:
+    """Answer a question with ``samples``, or with fewer once ``until`` accepts the result."""
+    most = 2**62 if isinstance(question, ChainEstimator) else MOST_SAMPLES
+    samples = whole_number("samples", samples, least=1, most=most)
+    progress = _is_watched() if progress is None else flag("progress", progress)
+    folder = None if store is None else as_folder(store)
+    notes = question.notes() | (_NOTES.get() or {})
+    frame = question.frame().assign_attrs(attributes(question.kind, question.describe(), notes))
+    with ExitStack() as stack:
+        backend = stack.enter_context(open_backend(question, client))
+        driver = _Driver(question, frame, backend, samples, until, progress)
+        if folder is None:
+            memory = Memory(question)
+            driver.sample(memory)
+            result = assemble(type(question), frame, memory)
+            return result.load(scheduler="threads").assign_attrs(finished=1)
+        try:
+            held = stack.enter_context(claim_store(folder, question, frame, notes, samples))
+            backend.check_reaches(held.check_visible)
+            return driver.complete(held)
+        except OSError as error:
+            if isinstance(error, ConnectionError) or error.errno is None:
+                raise
+            raise StoreError(
+                f"the run into {folder} stopped: {error}; what was committed is kept, "
+                "and the same command resumes"
+            ) from error
+
+
+class _Driver:
+    def __init__(
+        self,
+        question: Question,
+        frame: xr.Dataset,
+        backend: Backend,
+        samples: int,
+        until: Callable[[xr.Dataset], bool] | None,
+        progress: bool,
+    ) -> None:
+        self.question, self.frame, self.backend = question, frame, backend
+        self.samples, self.until, self.progress = samples, until, progress
+        self.chains = isinstance(question, ChainEstimator)
+        self.lanes = range(question.lanes)
+        self.pace = Pace()
+
+    def complete(self, store: Store) -> xr.Dataset:
+        if any(store.done):
+            held = sum(store.done) if self.chains else sum(store.done) // len(self.lanes)
+            logging.getLogger(__name__).info("%s holds %s samples.", store.folder, f"{held:,}")
+        recomputed = set()
+        while True:
+            try:
+                self.sample(store)
+                # One lane is cheap to publish again, which also mends a damaged result.
+                if not store.record["published"] or len(self.lanes) == 1:
+                    publish(type(self.question), self.frame, store, self.backend)
+                return store.published()
+            except DamagedCheckpoint as damage:
+                lane = damage.args[1]
+                if lane in recomputed:
+                    raise
+                message = f"a checkpoint in {store.folder} is damaged; computing it again"
+                warnings.warn(message, stacklevel=4)
+                recomputed.add(lane)
+                store.forget(lane)
+
+    def sample(self, ledger: Ledger) -> None:
+        # With a stopping rule, the number of samples is only a bound.
+        total = None if self.until else sum(self._quotas(self.samples))
+        scale = 1 if self.chains else len(self.lanes)
+        with _bar(self.progress, sum(ledger.done), total, scale) as advance:
+            for target in self._targets():
+                quotas = self._quotas(target)
+                if any(done > quota for done, quota in zip(ledger.done, quotas, strict=True)):
+                    continue
+                while ledger.done != quotas:
+                    self._round(ledger, quotas, advance)
+                if self.until and self.until(assemble(type(self.question), self.frame, ledger)):
+                    return
+
+    def _targets(self) -> Iterator[int]:
+        """Fixed in advance, so that where a run stops does not depend on its speed."""
+        target = FIRST_LOOK
+        while self.until and target < self.samples:
+            yield target
+            target += target // 4
+        yield self.samples
+
+    def _quotas(self, samples: int) -> list[int]:
+        return [self.question.quota(lane, samples) for lane in self.lanes]
+
+    def _round(self, ledger: Ledger, quotas: list[int], advance: Callable[[int], Any]) -> None:
+        began, threads = time.perf_counter(), self.backend.threads()
+        spans = self.pace.plan(ledger.done, quotas, threads, chains=self.chains)
+        round = Round()
+        for span in spans:
+            restore, keep = ledger.restorer(span.lane), ledger.keeper(span)
+            add_lane(round, self.backend.handle, span, restore, keep, chains=self.chains)
+        outcomes = self.backend.compute(round, advance)
+        ledger.commit(spans, [outcome.kept for outcome in outcomes])
+        busy_threads = min(threads, len(spans) if self.chains else len(round.samples))
+        self.pace.observe(spans, outcomes, time.perf_counter() - began, busy_threads)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def _bar(shown: bool, done: int, total: int | None, lanes: int) -> Iterator[Callable[[int], Any]]:
+    """A sample of a result in blocks counts once all ``lanes`` have it."""
+    if not shown:
+        yield lambda samples: None
+        return
+    from tqdm import tqdm
+
+    counted = "{n:,.0f} samples [{elapsed}]"
+    if total is not None:
+        counted = "{l_bar}{bar}| {n:,.0f}/{total:,.0f} samples [{elapsed}, {remaining} left]"
+    with tqdm(
+        total=None if total is None else total // lanes,
+        initial=done / lanes,
+        bar_format=counted,
+        mininterval=0.2 if _is_watched() else 10.0,
+        miniters=0,
+    ) as bar:
+
+        def advance(samples: int) -> None:
+            nonlocal done
+            done += samples
+            bar.update(min(done, total or done) / lanes - bar.n)
+
+        yield advance
