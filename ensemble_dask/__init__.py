@@ -12,19 +12,28 @@ from ensemble_dask.version import __version__ as __version__
 _HOME_OF = {
     "ClusterError": "errors",
     "Ensemble": "ensemble",
+    "Gibbs": "chains.gibbs",
     "InputError": "errors",
     "Network": "networks.network",
     "SIR": "models.sir",
     "StoreError": "errors",
     "as_network": "networks.convert",
+    "detect_source": "estimators.detect_source",
+    "disorder": "estimators.disorder",
+    "estimate": "estimators.estimate",
     "export": "exporting",
     "open_result": "results",
+    "percolation": "estimators.percolation",
     "plot": "plots",
+    "propagation_times": "estimators.propagation_times",
     "read_network": "networks.read",
     "simulate": "estimators.simulate",
+    "vaccinate": "estimators.vaccinate",
 }
 _MODULES = {
     "generators": "networks.generators",
+    "on_the_fly": "on_the_fly",
+    "theory": "theory",
 }
 __all__ = sorted([*_HOME_OF, *_MODULES])
 

@@ -12,7 +12,9 @@ from ensemble_dask.runtime.estimator import KINDS, Question
 from ensemble_dask.runtime.folder import as_folder
 from ensemble_dask.runtime.store import Store, open_store
 
-_PACKAGES_OF_QUESTIONS = ("ensemble_dask.estimators",)
+_PACKAGES_OF_QUESTIONS = tuple(
+    f"ensemble_dask.{name}" for name in ("estimators", "chains", "on_the_fly")
+)
 
 
 def open_result(store: str | os.PathLike[str]) -> xr.Dataset:

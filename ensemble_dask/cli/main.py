@@ -23,6 +23,12 @@ PROGRAM = "ensemble-dask"
 
 VERBS = {
     "simulate": "epidemic curves, final size and each node's risk",
+    "propagation-times": "when the outbreak arrives, and who spreads it fastest",
+    "detect-source": "where an observed outbreak started",
+    "vaccinate": "whom to vaccinate, and how the strategies compare",
+    "percolation": "the probability and size of a large outbreak",
+    "disorder": "how the time and hops of fastest paths grow with the network",
+    "on-the-fly": "outbreaks from a degree distribution alone",
     "info": "how a network is read, and what it is like",
     "convert": "save a network in a form that loads quickly",
     "show": "summarize, plot or export the result in a store",

@@ -11,6 +11,13 @@ import numpy as np
 from numpy import uint64
 
 from ensemble_dask.kernels.jit import inline, kernel
+from ensemble_dask.kernels.machine import (
+    LANES,
+    block_at_most,
+    count_bits,
+    pack_block,
+    use_wide_vectors,
+)
 
 _SAMPLES = 12
 
@@ -23,7 +30,7 @@ class Events(NamedTuple):
 
 
 def new_events(capacity: int) -> Events:
-    return Events(np.empty(capacity), np.empty(capacity, np.uint32))
+    return Events(np.empty(capacity + LANES), np.empty(capacity + LANES, np.uint32))
 
 
 @inline
@@ -32,18 +39,32 @@ def put(events: Events, at: int, time: float, node: int) -> None:
     events.node[uint64(at)] = node
 
 
+@inline
+def lanes_before(stop: int, start: int) -> int:
+    """A bit for each lane of the block at ``start`` that lies before ``stop``."""
+    return (1 << min(LANES, stop - start)) - 1
+
+
+@inline
+def _pack(target: Events, at: int, source: Events, start: int, chosen: int) -> None:
+    pack_block(target.time, at, source.time, start, chosen)
+    pack_block(target.node, at, source.node, start, chosen)
+
+
 @kernel
 def take_earliest(pile: Events, size: int, batch: Events) -> int:
     """Move the earliest entry, and about a tenth of the pile with it, into ``batch``."""
+    use_wide_vectors()
     threshold = np.inf
-    for i in range(0, size, max(1, size // _SAMPLES)):
+    for i in range(0, size, max(2, size // _SAMPLES)):
         threshold = min(threshold, pile.time[uint64(i)])
     taken = 0
-    for i in range(size):
-        time, node = pile.time[i], pile.node[i]
-        put(batch, taken, time, node)
-        put(pile, i - taken, time, node)
-        taken += time <= threshold
+    for start in range(0, size, LANES):
+        present = lanes_before(size, start)
+        early = block_at_most(pile.time, start, threshold) & present
+        _pack(batch, taken, pile, start, early)
+        _pack(pile, start - taken, pile, start, present ^ early)
+        taken += count_bits(early)
     return taken
 
 

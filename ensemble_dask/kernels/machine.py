@@ -34,6 +34,11 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
+def _load(builder: Any, address: Any) -> Any:
+    block = ir.VectorType(address.type.pointee, LANES)
+    return builder.load(builder.bitcast(address, block.as_pointer()), align=1)
+
+
 def _store(builder: Any, vector: Any, address: Any) -> None:
     builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
 
@@ -70,7 +75,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
-        _declare(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(3), _I32(1)])
+        _declare(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(2), _I32(1)])
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate
@@ -118,3 +123,62 @@ def copy_block(typing: Any, target: Any, at: Any, source: Any, start: Any, stop:
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.int64), generate
+
+
+@intrinsic
+def block_at_most(typing: Any, values: Any, start: Any, limit: Any) -> Any:
+    """A bit for each entry of ``values[start : start + LANES]`` that is at most ``limit``.
+
+    ``limit`` is a number, or an array to compare with entry by entry.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        block = _load(builder, _address(context, builder, values, args[0], args[1]))
+        if isinstance(limit, types.Array):
+            bound = _load(builder, _address(context, builder, limit, args[2], args[1]))
+        else:
+            bound = _splat(builder, args[2])
+        chosen = builder.fcmp_ordered("<=", block, bound)
+        return builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64)
+
+    return types.int64(values, types.int64, limit), generate
+
+
+@intrinsic
+def pack_block(typing: Any, target: Any, at: Any, source: Any, start: Any, chosen: Any) -> Any:
+    """Copy the ``chosen`` entries of a block of float64 or uint32 side by side to ``target[at:]``.
+
+    The target may be the source, if ``at <= start``.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        to = _address(context, builder, target, args[0], args[1])
+        block = _load(builder, _address(context, builder, source, args[2], args[3]))
+        has_compress = "+avx512f" in context.codegen().magic_tuple()[2]
+        (_pack_by_vector if has_compress else _pack_by_entry)(builder, to, block, args[4])
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, source, types.int64, types.int64), generate
+
+
+def _pack_by_vector(builder: Any, to: Any, block: Any, chosen: Any) -> None:
+    width = LANES // 2 if block.type.element == ir.DoubleType() else LANES
+    name = f"llvm.x86.avx512.mask.compress.v{width}{block.type.element.intrinsic_name}"
+    for first in range(0, LANES, width):
+        lanes = ir.Constant(ir.VectorType(_I32, width), list(range(first, first + width)))
+        part = builder.shuffle_vector(block, block, lanes)
+        bits = builder.trunc(builder.lshr(chosen, _I64(first)), ir.IntType(width))
+        mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), width))
+        _store(builder, _declare(builder, name, part.type, [part, part, mask]), to)
+        to = builder.gep(to, [builder.ctpop(builder.zext(bits, _I64))])
+
+
+def _pack_by_entry(builder: Any, to: Any, block: Any, chosen: Any) -> None:
+    for lane in range(LANES):
+        builder.store(builder.extract_element(block, _I32(lane)), to)
+        to = builder.gep(to, [builder.and_(builder.lshr(chosen, _I64(lane)), _I64(1))])
+
+
+@intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])

@@ -16,7 +16,7 @@ from ensemble_dask.kernels.machine import bits_float, float_bits, fma
 
 Key = tuple[uint64, uint64]
 
-# What a node's number is for. Each question that needs its own numbers adds a purpose here.
+# What a node's number is for. A question that needs numbers of its own takes another, below 2^31.
 PERIOD = 0
 LATENCY = 1
 SOURCE = 2

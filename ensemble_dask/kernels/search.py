@@ -17,14 +17,31 @@ from ensemble_dask.kernels.frontier import (
     Events,
     drop_superseded,
     extend_heap,
+    lanes_before,
     new_events,
     pop_heap,
     put,
     take_earliest,
 )
 from ensemble_dask.kernels.jit import inline, kernel
-from ensemble_dask.kernels.machine import LANES, copy_block, fill_block, prefetch, use_wide_vectors
-from ensemble_dask.kernels.random import Key, arc_period_counter, exponential, realization_key
+from ensemble_dask.kernels.machine import (
+    LANES,
+    block_at_most,
+    copy_block,
+    count_bits,
+    fill_block,
+    pack_block,
+    prefetch,
+    use_wide_vectors,
+)
+from ensemble_dask.kernels.random import (
+    Key,
+    arc_period_counter,
+    exponential,
+    minus_log,
+    realization_key,
+    uniform,
+)
 from ensemble_dask.kernels.weights import Law, draw_courses, link_counter
 
 NODE_BATCH = 256
@@ -219,13 +236,18 @@ def _transmit(
 ) -> None:
     use_wide_vectors()
     _draw_delays(law, key, search.arcs, n_arcs)
-    _relax(search, _keep_transmitting(search, n_arcs), horizon, in_heap)
+    n_arcs = _keep_at_most(search.arcs, n_arcs, search.arcs.period)
+    _relax(search, _keep_timely(search, n_arcs, horizon), in_heap)
 
 
 @inline
 def _draw_delays(law: Law, key: Key, arcs: Arcs, count: int) -> None:
+    use_wide_vectors()
     for i in range(count):
-        arcs.delay[i] = exponential(key, link_counter(law.symmetric, arcs.tail[i], arcs.head[i]))
+        arcs.delay[i] = uniform(key, link_counter(law.symmetric, arcs.tail[i], arcs.head[i]))
+    # Two loops with short chains of dependence overlap better than one with a long chain.
+    for i in range(count):
+        arcs.delay[i] = minus_log(arcs.delay[i])
     if len(law.arc_rate):
         for i in range(count):
             arcs.delay[i] /= arcs.rate[i]
@@ -242,29 +264,39 @@ def _draw_delays(law: Law, key: Key, arcs: Arcs, count: int) -> None:
 
 
 @inline
-def _keep_transmitting(search: Search, count: int) -> int:
-    """Move the arcs that transmit within their period to the front."""
-    arcs = search.arcs
+def _keep_at_most(arcs: Arcs, count: int, limit: np.ndarray) -> int:
+    """Move the arcs whose delay is at most their limit to the front."""
     kept = 0
-    for i in range(count):
-        at, delay = uint64(kept), arcs.delay[i]
-        arcs.head[at], arcs.slot[at], arcs.delay[at] = arcs.head[i], arcs.slot[i], delay
-        kept += delay <= arcs.period[i]
+    for start in range(0, count, LANES):
+        chosen = block_at_most(arcs.delay, start, limit) & lanes_before(count, start)
+        pack_block(arcs.head, kept, arcs.head, start, chosen)
+        pack_block(arcs.slot, kept, arcs.slot, start, chosen)
+        pack_block(arcs.delay, kept, arcs.delay, start, chosen)
+        kept += count_bits(chosen)
     return kept
 
 
 @inline
-def _relax(search: Search, count: int, horizon: float, in_heap: bool) -> None:
-    """Put the heads that are now reached sooner on the frontier."""
-    nodes, arcs, frontier = search.nodes, search.arcs, search.frontier
-    size = ordered = search.counts[_FRONTIER]
-    if size + count >= len(frontier.time):
-        size, ordered = drop_superseded(frontier, size, search.time), 0
+def _keep_timely(search: Search, count: int, horizon: float) -> int:
+    """Turn delays into times of arrival, and keep the arcs that may be the first to arrive."""
+    use_wide_vectors()
+    nodes, arcs = search.nodes, search.arcs
     for i in range(count):
-        prefetch(search.time, arcs.head[i])
         slot = arcs.slot[i]
-        arrival = nodes.time[slot] + (nodes.latency[slot] + arcs.delay[i])
-        arcs.delay[i] = arrival if arrival <= horizon else np.inf
+        arcs.delay[i] = nodes.time[slot] + (nodes.latency[slot] + arcs.delay[i])
+        prefetch(search.time, arcs.head[i])
+    for i in range(count):
+        arcs.period[i] = min(search.time[arcs.head[i]], horizon)
+    return _keep_at_most(arcs, count, arcs.period)
+
+
+@inline
+def _relax(search: Search, count: int, in_heap: bool) -> None:
+    """Put the heads that are now reached sooner on the frontier."""
+    arcs, frontier = search.arcs, search.frontier
+    size = ordered = search.counts[_FRONTIER]
+    if size + count + LANES >= len(frontier.time):
+        size, ordered = drop_superseded(frontier, size, search.time), 0
     for i in range(count):
         head, arrival = arcs.head[i], arcs.delay[i]
         known = search.time[head]

@@ -6,6 +6,7 @@ each worker, also to those that join later, and no task depends on where it is.
 
 import asyncio
 import logging
+import pickle
 import threading
 import uuid
 import warnings
@@ -15,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
+import numpy as np
 from distributed import Client, SchedulerPlugin, WorkerPlugin, as_completed, get_worker
 
 from ensemble_dask.errors import ClusterError, InputError, StoreError
@@ -26,8 +28,10 @@ from ensemble_dask.version import __version__
 class Parcel(WorkerPlugin):
     """Holds a pickled question on a worker. The first task opens it, off the event loop."""
 
-    def __init__(self, pickled: bytes) -> None:
-        self.pickled: bytes | None = pickled
+    def __init__(self, question: Question) -> None:
+        arrays: list[pickle.PickleBuffer] = []
+        self.pickled: bytes | None = cloudpickle.dumps(question, 5, buffer_callback=arrays.append)
+        self.arrays = [np.frombuffer(array.raw(), np.uint8) for array in arrays]
 
     def setup(self, worker: Any) -> None:
         self.lock = threading.Lock()
@@ -35,7 +39,10 @@ class Parcel(WorkerPlugin):
     def open(self) -> Question:
         with self.lock:
             if self.pickled is not None:
-                self.question: Question = cloudpickle.loads(self.pickled)
+                # NumPy's own memory gets huge pages, which random access needs for its speed.
+                for position, array in enumerate(self.arrays):
+                    self.arrays[position] = array.copy()
+                self.question: Question = pickle.loads(self.pickled, buffers=self.arrays)
                 self.pickled = None
         return self.question
 
@@ -103,7 +110,7 @@ def open_cluster(question: Question, client: Any) -> Iterator[Cluster]:
         name = f"ensemble-dask-{uuid.uuid4().hex}"
         stack.callback(_withdraw, client, name)
         client.register_plugin(Janitor(client.id, name), name=name)
-        client.register_plugin(Parcel(cloudpickle.dumps(question)), name=name)
+        client.register_plugin(Parcel(question), name=name)
         yield Cluster(client, ParcelHandle(name))
 
 
