@@ -24,6 +24,8 @@ class Listing:
     is_matrix: bool = False
     format: str = ""
     notes: list[str] = field(default_factory=list)
+    # Guesses that could be wrong, which are logged as warnings.
+    doubts: list[str] = field(default_factory=list)
     # Why weights that are present cannot be used. It matters only to a weighted model.
     weight_problem: str | None = None
 
@@ -41,6 +43,7 @@ class Reading:
     weights_are_counts: bool = False
     weight_problem: str | None = None
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 def assemble(listing: Listing, directed: bool | None = None) -> Reading:
@@ -111,6 +114,7 @@ def assemble(listing: Listing, directed: bool | None = None) -> Reading:
         weights_are_counts=counted,
         weight_problem=listing.weight_problem,
         notes=notes,
+        doubts=listing.doubts,
     )
 
 

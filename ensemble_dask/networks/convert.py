@@ -1,5 +1,7 @@
 """Networks from the objects of other libraries."""
 
+import os
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -7,32 +9,69 @@ import pandas as pd
 from scipy import sparse
 
 from ensemble_dask.errors import InputError
+from ensemble_dask.networks import objects
 from ensemble_dask.networks.assemble import Listing, assemble
-from ensemble_dask.networks.labels import label_array
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.notice import warn
+from ensemble_dask.networks.read import read_network
 
 
 def as_network(obj: Any, *, directed: bool | None = None) -> Network:
-    """Make a Network of a NetworkX graph, a sparse matrix or an array of edges."""
-    if isinstance(obj, Network) and directed in (None, obj.directed):
+    """Make a Network of a graph, a matrix or a table of edges.
+
+    Takes a NetworkX or igraph graph, a SciPy sparse or square NumPy matrix with row = tail,
+    a pandas table of edges or labelled matrix, edges as an array or list of shape (m, 2) or,
+    with weights, (m, 3), the path of a file, or a Network.
+
+    A graph keeps its direction, edges are undirected, and a matrix is directed if it is
+    asymmetric; `directed` overrides these. Repeated edges are merged and self-loops dropped.
+
+    >>> as_network([("Ann", "Bo"), ("Bo", "Cy")])
+    <Network: 3 nodes, 2 edges, undirected>
+    """
+    if isinstance(obj, Network) and (directed is None or directed is obj.directed):
         return obj
+    if isinstance(obj, str | os.PathLike):
+        return read_network(obj, directed=directed)
+    reading = assemble(_listing(obj), directed)
+    warn("the network", reading)
+    return reading.network
+
+
+def _listing(obj: Any) -> Listing:
+    if isinstance(obj, Network):
+        return objects.network_listing(obj)
     if sparse.issparse(obj):
-        entries = sparse.coo_array(obj)
-        weights = None if (entries.data == 1).all() else entries.data.astype(float)
-        listing = Listing(np.arange(obj.shape[0]), *entries.coords, weights, is_matrix=True)
-    elif hasattr(obj, "is_multigraph"):
-        position = {node: index for index, node in enumerate(obj)}
-        rows = list(obj.edges(data="weight"))
-        ends = np.array([(position[u], position[v]) for u, v, _ in rows], int).reshape(-1, 2)
-        weights = None
-        if any(row[2] is not None for row in rows):
-            weights = np.array([1.0 if row[2] is None else row[2] for row in rows], float)
-        listing = Listing(label_array(obj), ends[:, 0], ends[:, 1], weights, obj.is_directed())
-    else:
-        table = pd.DataFrame(obj)
-        if table.shape[1] not in (2, 3):
-            raise InputError("an array of edges has two columns, or three with weights")
-        codes, labels = pd.factorize(table.iloc[:, :2].to_numpy().ravel())
-        weights = table.iloc[:, 2].to_numpy(float) if table.shape[1] == 3 else None
-        listing = Listing(label_array(labels), codes[::2], codes[1::2], weights)
-    return assemble(listing, directed).network
+        return objects.matrix_listing(obj, "the matrix")
+    if isinstance(obj, pd.DataFrame):
+        return objects.frame_listing(obj, "the table")
+    if isinstance(obj, np.ndarray):
+        return objects.array_listing(np.asarray(obj), "the array")
+    # Graphs are known by their methods, so that neither library need be installed.
+    if hasattr(obj, "is_multigraph"):
+        return objects.networkx_listing(obj)
+    if hasattr(obj, "get_edgelist"):
+        return objects.igraph_listing(obj)
+    if isinstance(obj, list | tuple | Set | Iterator):
+        return objects.array_listing(_rows(list(obj)), "the list of edges")
+    raise InputError(
+        f"a {type(obj).__name__} cannot be made into a network; pass a NetworkX or igraph graph, "
+        "a sparse matrix, a table or an array of edges, or the path of a file"
+    )
+
+
+def _rows(rows: list[Any]) -> np.ndarray:
+    """Rows as a 2-D array, in which a label that is a tuple stays one cell."""
+    for index, row in enumerate(rows):
+        if not isinstance(row, list | tuple | np.ndarray) or len(row) != len(rows[0]):
+            raise InputError(
+                f"item {index} of the list of edges is {row!r:.60}; every item must be "
+                "(node, node), or every item (node, node, weight)"
+            )
+    cells = [cell for row in rows for cell in row]
+    array = np.fromiter(cells, dtype=object, count=len(cells))
+    array = array.reshape(len(rows), len(rows[0]) if rows else 2)
+    # Only a matrix must be numeric as a whole, and tuples are never the rows of one.
+    is_square = len(rows) == array.shape[1] and not isinstance(rows[0], tuple)
+    numeric = all(isinstance(cell, int | float | np.number) for cell in cells)
+    return np.array(rows) if is_square and numeric else array

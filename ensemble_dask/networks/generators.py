@@ -4,6 +4,7 @@ A seed gives the same network on every run.
 """
 
 import numbers
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,18 @@ from ensemble_dask.networks.assemble import mirror, simple_network
 from ensemble_dask.networks.limits import check_size
 from ensemble_dask.networks.network import Network
 
-__all__ = ["chains", "erdos_renyi", "lattice"]
+__all__ = [
+    "barabasi_albert",
+    "chains",
+    "configuration_model",
+    "erdos_renyi",
+    "lattice",
+    "watts_strogatz",
+]
 
 _DRAWN_AT_ONCE = 1 << 20
+# Only in a nearly complete network is an edge still unmoved after so many tries.
+_REWIRING_ROUNDS = 200
 
 
 def erdos_renyi(n: int, k: float, *, seed: int = 1) -> Network:
@@ -35,7 +45,7 @@ def erdos_renyi(n: int, k: float, *, seed: int = 1) -> Network:
     last = -1 if k > 0 else pairs
     batch = min(_DRAWN_AT_ONCE, int(n * k) + 16)
     while last < pairs - 1:
-        gaps = random.geometric(max(k / (n - 1), 1e-300), batch).clip(max=pairs + 1)
+        gaps = random.geometric(max(k / (n - 1), 1e-300), batch).clip(1, pairs + 1)
         linked = last + np.cumsum(gaps)
         # Sums far past the last pair may overflow, so cut at the first one that is past it.
         past = linked >= pairs
@@ -47,6 +57,79 @@ def erdos_renyi(n: int, k: float, *, seed: int = 1) -> Network:
     indices = np.concatenate(blocks)
     del blocks, row_starts
     return Network(np.arange(n), *mirror(np.cumsum(indptr, out=indptr), indices, None), False)
+
+
+def barabasi_albert(n: int, m: int, *, seed: int = 1) -> Network:
+    """Grow a network in which each new node links to `m` others, chosen in proportion to degree.
+
+    It starts from a star of m + 1 nodes and ends with m (n - m) edges. Costs O(edges).
+    """
+    from ensemble_dask.kernels.attachment import attach_preferentially
+
+    m = _whole("m", m, least=1)
+    n = _whole("n", n, least=m + 1)
+    check_size("the network", nodes=n, edges=m * (n - m))
+    random = _random(seed)
+    ends = np.zeros((m * (n - m), 2), dtype=np.int32)
+    ends[:m, 0] = np.arange(1, m + 1)
+    last_chooser = np.zeros(n, dtype=np.int32)
+    edges = m
+    while edges < len(ends):
+        uniforms = random.random(min(_DRAWN_AT_ONCE, len(ends)))
+        edges = attach_preferentially(ends.ravel(), edges, m, last_chooser, uniforms)
+    return simple_network(n, ends[:, 0], ends[:, 1])
+
+
+def watts_strogatz(n: int, k: int, p: float, *, seed: int = 1) -> Network:
+    """Link each node of a ring to its `k` nearest, then rewire each edge with probability `p`.
+
+    A rewired edge keeps one end and never makes a loop or a repeat, so n k / 2 edges remain.
+    """
+    n, k, p = _whole("n", n, least=1), _whole("k", k, least=0), _between("p", p, 0, 1)
+    if k % 2 or k >= n:
+        raise InputError(f"k must be even and less than n, not {k}: half lie on each side")
+    check_size("the network", nodes=n, edges=n * k // 2)
+    random = _random(seed)
+    tails = np.repeat(np.arange(n), k // 2)
+    heads = (tails + np.tile(np.arange(1, k // 2 + 1), n)) % n
+
+    def pairs(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.minimum(one, other) * n + np.maximum(one, other)
+
+    # All edges try at once. One that fails keeps its place meanwhile, so no state is invalid.
+    waiting = np.flatnonzero(random.random(len(tails)) < p)
+    for _ in range(_REWIRING_ROUNDS):
+        if len(waiting) == 0:
+            break
+        taken = np.sort(pairs(tails, heads))
+        targets = (tails[waiting] + random.integers(1, n, len(waiting))) % n
+        proposed, first = np.unique(pairs(tails[waiting], targets), return_index=True)
+        moved = first[taken[np.searchsorted(taken, proposed) % len(taken)] != proposed]
+        heads[waiting[moved]] = targets[moved]
+        waiting = np.delete(waiting, moved)
+    return simple_network(n, tails, heads)
+
+
+def configuration_model(
+    degrees: Mapping[int, int] | Sequence[int] | np.ndarray, *, seed: int = 1
+) -> Network:
+    """Pair the nodes' half-edges at random, and erase the self-loops and repeats that result.
+
+    `degrees` is the degree of each node, or {degree: count}, which numbers the nodes by rising
+    degree. Erasing lowers a few degrees, mostly those of hubs.
+    """
+    if isinstance(degrees, Mapping):
+        table = sorted(
+            (_whole("a degree", degree, least=0), _whole("a count", count, least=0))
+            for degree, count in degrees.items()
+        )
+        nodes, stubs = sum(count for _, count in table), sum(d * count for d, count in table)
+        check_size("the network", nodes=nodes, edges=stubs // 2)
+        degrees = np.repeat([d for d, c in table if c], np.array([c for _, c in table if c], int))
+    sequence = _degree_sequence(degrees)
+    half_edges = np.repeat(np.arange(len(sequence), dtype=np.int32), sequence)
+    _random(seed).shuffle(half_edges)
+    return simple_network(len(sequence), half_edges[::2], half_edges[1::2])
 
 
 def lattice(rows: int, columns: int | None = None, *, periodic: bool = False) -> Network:
@@ -79,6 +162,27 @@ def chains(n: int = 20, length: int = 3) -> Network:
     return simple_network(2 + inner.size, paths[:, :-1].ravel(), paths[:, 1:].ravel())
 
 
+def _degree_sequence(degrees: Any) -> np.ndarray:
+    try:
+        values = np.asarray(degrees, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if values.ndim != 1 or len(values) == 0 or not (values == np.abs(values.round())).all():
+        raise InputError(
+            "degrees must be {degree: count} or one whole number for each node, none negative"
+        )
+    if values.max() >= len(values):
+        raise InputError(
+            f"a degree of {values.max():g} is impossible among {len(values):,} nodes; lower it"
+        )
+    check_size("the network", nodes=len(values), edges=values.sum() / 2)
+    if values.sum() % 2:
+        raise InputError(
+            f"the degrees add up to {values.sum():.0f}, but edges have two ends; change one by 1"
+        )
+    return values.astype(np.int64)
+
+
 def _random(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_whole("seed", seed, least=0)))
 
@@ -91,6 +195,7 @@ def _whole(name: str, value: Any, *, least: int) -> int:
 
 
 def _between(name: str, value: Any, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not low <= value <= high:
         raise InputError(f"{name} must be a number from {low} to {high}, not {value!r}")
     return float(value)

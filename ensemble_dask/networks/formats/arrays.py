@@ -1,0 +1,173 @@
+"""Files of named arrays: MATLAB's .mat, and NumPy's and SciPy's .npz and .npy."""
+
+import io
+import math
+import struct
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ensemble_dask.errors import InputError, require
+from ensemble_dask.networks import limits
+from ensemble_dask.networks.assemble import Listing
+from ensemble_dask.networks.objects import array_listing, matrix_listing
+from ensemble_dask.networks.sources import File, inflated_size, parsing
+from ensemble_dask.networks.tables.columns import Wanted
+
+_USUAL_NAMES = ("a", "adj", "adjacency", "net", "network", "w", "edges", "edge_index", "edgelist")
+_COMPRESSED_ELEMENT = 15
+
+
+def read_matlab(file: File, wanted: Wanted | None) -> Listing:
+    """Read the one matrix or list of edges in a .mat file. Nodes count from 1, as in MATLAB."""
+    from scipy.io import loadmat
+
+    with parsing(file.name, "a MATLAB file"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if file.data.startswith(b"MATLAB 7.3"):
+            variables = _hdf5_variables(file)
+        else:
+            _check_elements(file)
+            variables = {}
+            for name, value in loadmat(io.BytesIO(file.data)).items():
+                # The SuiteSparse collection keeps its matrix in a struct, as Problem.A.
+                fields = getattr(getattr(value, "dtype", None), "names", None)
+                if fields and value.size == 1:
+                    variables |= {f"{name}.{key}": value[key].item() for key in fields}
+                else:
+                    variables[name] = value
+        listing = _choose(file.name, variables, wanted, first_label=1)
+    listing.format = "MATLAB"
+    return listing
+
+
+def read_npz(file: File, wanted: Wanted | None) -> Listing:
+    """Read a sparse matrix, or the one matrix or list of edges among NumPy arrays."""
+    with parsing(file.name, "a NumPy file"):
+        if not file.data.startswith((b"PK", b"\x93NUMPY")):
+            raise InputError(f"{file.name}: this is not a NumPy file; check --format")
+        variables = _numpy_variables(file)
+        if {"format", "shape", "data"} <= variables.keys():
+            limits.check_declared_nodes(
+                file.name, int(variables["shape"].max()), variables["data"].size
+            )
+            variables = {"matrix": sparse.load_npz(io.BytesIO(file.data))}
+        elif {"adj_data", "adj_indices", "adj_indptr", "adj_shape"} <= variables.keys():
+            parts = tuple(variables[f"adj_{part}"] for part in ("data", "indices", "indptr"))
+            variables = {"adj": sparse.csr_array(parts, shape=tuple(variables["adj_shape"]))}
+        listing = _choose(file.name, variables, wanted, first_label=0)
+    listing.format = "NumPy"
+    return listing
+
+
+def _numpy_variables(file: File) -> dict[str, Any]:
+    def load(read: Any) -> Any:
+        try:
+            return read()
+        except ValueError as error:
+            if "allow_pickle" not in str(error):
+                raise
+            return None
+
+    content = load(lambda: np.load(io.BytesIO(file.data), allow_pickle=False))
+    variables = {"array": content}
+    if isinstance(content, np.lib.npyio.NpzFile):
+        variables = {name: load(partial(content.get, name)) for name in content.files}
+    if all(value is None for value in variables.values()):
+        raise InputError(
+            f"{file.name}: it holds pickled objects, which could run code and are never loaded; "
+            "save numbers or text, or use scipy.sparse.save_npz"
+        )
+    return variables
+
+
+def _choose(
+    name: str, variables: dict[str, Any], wanted: Wanted | None, first_label: int
+) -> Listing:
+    arrays = {
+        key: value.T if key == "edge_index" else value
+        for key, value in variables.items()
+        if sparse.issparse(value) or isinstance(value, np.ndarray)
+        if value.ndim == 2 and value.dtype.kind in "biufcU" and min(value.shape) > 1
+    }
+    square = [key for key, value in arrays.items() if value.shape[0] == value.shape[1]]
+    narrow = [
+        k for k, value in arrays.items() if value.shape[1] <= 3 and not sparse.issparse(value)
+    ]
+    usual = [key for key in square + narrow if key.rpartition(".")[2].lower() in _USUAL_NAMES]
+    found = list(arrays) if wanted else list(dict.fromkeys(usual)) or square or narrow
+    if len(found) != 1:
+        listed = ", ".join(found or [key for key in variables if not key.startswith("__")])[:200]
+        amount = "several variables could be" if found else "no variable is"
+        raise InputError(
+            f"{name}: {amount} a square matrix or a list of edges ({listed}); "
+            'save the network alone, or as "A"'
+        )
+    array, where = arrays[found[0]], f"{name}, variable {found[0]}"
+    if sparse.issparse(array):
+        if wanted is not None:
+            raise InputError(f"{where}: a sparse matrix has no columns to pick; drop --columns")
+        limits.check_declared_nodes(where, array.shape[0], array.nnz)
+        if hasattr(array, "check_format"):
+            array.check_format(full_check=True)
+        listing = matrix_listing(array, where)
+    else:
+        listing = array_listing(array, where, wanted)
+    note = f"variable {found[0]}" if len(variables) > 1 else ""
+    if listing.is_matrix:
+        listing.labels = listing.labels + first_label
+        note = f"{note}, with " * bool(note) + f"nodes numbered from {first_label}"
+    listing.notes += [note] if note else []
+    return listing
+
+
+def _check_elements(file: File) -> None:
+    """Measure the compressed variables of a version 5 file before SciPy inflates them."""
+    if not file.data.startswith(b"MATLAB"):
+        return
+    order = "<" if file.data[126:128] == b"IM" else ">"
+    position, total = 128, 0
+    while position + 8 <= len(file.data):
+        kind, size = struct.unpack_from(f"{order}II", file.data, position)
+        position += 8 + size
+        if kind == _COMPRESSED_ELEMENT:
+            content = memoryview(file.data)[position - size : position]
+            total = inflated_size(file.name, content, total, len(file.data))
+
+
+def _hdf5_variables(file: File) -> dict[str, Any]:
+    """The matrices of a version 7.3 file, which is HDF5 with its axes reversed."""
+    h5py = require("h5py", extra="netcdf", purpose=f"reading {file.name}")
+    variables: dict[str, Any] = {}
+    total = 0
+
+    def load(dataset: Any) -> np.ndarray:
+        nonlocal total
+        if dataset.external or dataset.is_virtual:
+            raise InputError(f"{file.name}: its data lie in other files; save it with -v7")
+        total += math.prod(dataset.shape) * dataset.dtype.itemsize
+        limits.check_expansion(file.name, total, len(file.data))
+        return dataset[()]
+
+    def visit(path: str, item: Any) -> None:
+        name = path.replace("/", ".")
+        if path.startswith("#"):
+            return
+        if "MATLAB_sparse" in item.attrs:
+            inside = {
+                k: item[k] for k in item if isinstance(item.get(k, getlink=True), h5py.HardLink)
+            }
+            if inside.keys() >= {"data", "ir", "jc"}:
+                data, rows, starts = (load(inside[key]) for key in ("data", "ir", "jc"))
+                shape = (int(item.attrs["MATLAB_sparse"]), len(starts) - 1)
+                parts = (data, rows.astype(np.int64), starts.astype(np.int64))
+                variables[name] = sparse.csc_array(parts, shape=shape)
+        elif isinstance(item, h5py.Dataset) and item.ndim == 2 and item.dtype.kind in "biuf":
+            variables[name] = load(item).T
+
+    with h5py.File(io.BytesIO(file.data), "r") as content:
+        content.visititems(visit)
+    return variables

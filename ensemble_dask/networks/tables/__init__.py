@@ -1,0 +1,1 @@
+"""Rows of text cells, and what they mean: edge lists, adjacency lists and matrices."""

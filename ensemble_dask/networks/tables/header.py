@@ -1,0 +1,167 @@
+"""Where the rows of an edge list begin, below any title and header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ensemble_dask.networks.tables import names as vocabulary
+from ensemble_dask.networks.tables.numbers import is_missing, is_number
+from ensemble_dask.networks.tables.table import Table
+
+SAMPLE_ROWS = 300
+MOST_TITLE_ROWS = 30
+
+
+@dataclass
+class Header:
+    """The names of the columns, if there are any, and the rows that come before the edges."""
+
+    names: list[str] | None = None
+    row: int | None = None  # None if the names come from a comment
+    first_edge: int = 0
+
+
+def find_header(table: Table, wanted: Sequence[str] = ()) -> Header:
+    """Find the header by the names that the user asked for, or else by its looks."""
+    sample = _Sample(table)
+    tests = [sample.names_roles, sample.stands_out]
+    if wanted:
+        tests.insert(0, lambda row: _holds(sample.rows[row], wanted))
+    for test in tests:
+        for row in range(min(len(sample.rows), MOST_TITLE_ROWS)):
+            if test(row):
+                first_edge = row + 1 + sample.gives_units(row + 1)
+                return Header(with_row_names(table, sample.rows, row), row, first_edge)
+    titles = 0
+    while titles < min(len(sample.rows) - 1, MOST_TITLE_ROWS) and sample.is_sure_title(titles):
+        titles += 1
+    return Header(_commented_names(table, sample.width, wanted), None, titles)
+
+
+class _Sample:
+    """The first rows of a table, and the tests that tell a header from an edge."""
+
+    def __init__(self, table: Table) -> None:
+        self.rows = table.head(SAMPLE_ROWS)
+        self.lines = table.lines[:SAMPLE_ROWS].tolist()
+        widths = Counter(len(row) for row in reversed(self.rows))
+        self.width = widths.most_common(1)[0][0] if widths else 0
+        # A header that is repeated, as in files joined end to end, is not a recurrence.
+        distinct = {tuple(row) for row in self.rows}
+        self.uses = Counter(cell for row in distinct for cell in set(row))
+
+    def recurs(self, cells: Sequence[str]) -> bool:
+        return any(cell and not is_number(cell) and self.uses[cell] > 1 for cell in cells)
+
+    def below(self, row: int) -> list[list[str]]:
+        return [cells for cells in self.rows[row + 1 :] if cells != self.rows[row]]
+
+    def names_roles(self, row: int) -> bool:
+        cells = self.rows[row]
+        ends = vocabulary.named_ends(cells)
+        if ends is None:
+            return False
+        if row == 0 and vocabulary.words(cells[ends[0]])[0] in ("source", "src", "from"):
+            return vocabulary.words(cells[ends[1]]) != ["sink"] or not self.recurs(cells)
+        return not self.recurs([cells[end] for end in ends]) and not any(map(is_number, cells))
+
+    def stands_out(self, row: int) -> bool:
+        cells, below = self.rows[row], self.below(row)
+        if len(cells) < 2 or not all(self._may_be_title(above, row) for above in range(row)):
+            return False
+        if any(map(is_number, cells)):
+            return self._numbers_columns(cells, below)
+        if below and not any(abs(len(cells) - len(other)) <= 1 for other in below[:5]):
+            return bool(vocabulary.twin_ends(cells)) and not self.recurs(cells)
+        if below and len(cells) < len(below[0]) and not any(map(is_number, below[0])):
+            return False
+        if any(self._heads_numbers(cells, column, below) for column in range(len(cells))):
+            return True
+        if self.recurs(cells[:2]):
+            return False
+        if vocabulary.twin_ends(cells) or vocabulary.are_twins(*cells[:2]):
+            stems = {_stem(cell) for other in below for cell in other[:3]}
+            return not any(_stem(cell) in stems for cell in cells[:2])
+        worded = [len(cell) > 1 and vocabulary.is_node_name(cell) for cell in cells]
+        # Codes such as P017 below plain words.
+        coded = all(re.search(r"\d", cell) for other in below for cell in other[:2])
+        plain = not any(re.search(r"\d", cell) or is_missing(cell) for cell in cells[:2])
+        return sum(worded) >= 2 or (len(below) >= 2 and coded and plain) or (
+            any(worded) and len(below) >= 2 and all(self.recurs(other) for other in below[:2])
+        )  # fmt: skip
+
+    def gives_units(self, row: int) -> bool:
+        if row >= len(self.rows) - 1 or self.recurs([c for c in self.rows[row] if c != "-"]):
+            return False
+        cells = self.rows[row]
+        if all(re.fullmatch(r"|-+|[(\[][^\d,]*[)\]]", cell) for cell in cells):
+            return True
+        worded = not any(is_number(cell) or is_missing(cell) for cell in cells if cell)
+        return worded and all(is_number(cell) for other in self.below(row) for cell in other)
+
+    def is_sure_title(self, row: int) -> bool:
+        """Whether a row above a table without a header cannot be an edge."""
+        cells = [cell for cell in self.rows[row] if cell]
+        if self.recurs(cells) or all(map(is_number, cells)):
+            return False
+        numbered = all(is_number(cell) for other in self.rows[row + 1 :][-20:] for cell in other)
+        set_apart = len(cells) != self.width or self.lines[row + 1] > self.lines[row] + 1
+        return len(cells) == 1 or (numbered and set_apart and not is_number(cells[0]))
+
+    def _may_be_title(self, row: int, header: int) -> bool:
+        cells = [cell for cell in self.rows[row] if cell]
+        if all(map(is_number, cells)) or self.recurs(cells):
+            return False
+        has_gap = self.lines[header] - self.lines[row] > header - row
+        numbered = all(is_number(cell) for other in self.below(header)[:5] for cell in other[:2])
+        return len(cells) != self.width or has_gap or numbered
+
+    def _heads_numbers(self, cells: list[str], column: int, below: list[list[str]]) -> bool:
+        values = [row[column] for row in below if column < len(row) and not is_missing(row[column])]
+        if not values or sum(map(is_number, values)) < 0.9 * len(values):
+            return False
+        if not is_number(values[0]) or (cells[column] and is_missing(cells[column])):
+            return False
+        name = cells[column]
+        known = vocabulary.is_amount_name(name) or vocabulary.is_other_name(name)
+        if column >= 2 and not known and re.search(r"^#|\d", name) and not is_number(below[0][0]):
+            return False  # a spoilt weight, such as #DIV/0! or "about 3"
+        return (column >= 2 and known and bool(name)) or not self.recurs(cells)
+
+    def _numbers_columns(self, cells: list[str], below: list[list[str]]) -> bool:
+        """Whether this is the header that pandas writes for columns without names."""
+        numbers = cells[1:] if cells[0] == "" else cells
+        if numbers != [str(position) for position in range(len(numbers))] or not below:
+            return False
+        return cells[0] == "" or not any(is_number(cell) for row in below for cell in row[:2])
+
+
+def _stem(name: str) -> str:
+    """What node1 shares with node2, Team A with Team B, and one letter with another."""
+    return re.sub(r"\d+$|(?<![a-z])[a-z]$|(?<=[a-z])[A-Z]$", "", name[:200]).casefold() or (
+        "0" if name.isdigit() else ""
+    )
+
+
+def _holds(cells: Sequence[str], wanted: Sequence[str]) -> bool:
+    return all(any(vocabulary.same_name(cell, name) for cell in cells) for name in wanted)
+
+
+def with_row_names(table: Table, rows: list[list[str]], header: int) -> list[str]:
+    """The header's names; R writes none for its first column, which numbers the rows."""
+    names, body = rows[header], rows[header + 1 :]
+    wider = body and all(len(row) == len(names) + 1 for row in body)
+    counted = all(row[0] == str(number) for number, row in enumerate(body, start=1))
+    return ["", *names] if wider and counted and table.separator in (" ", "\t") else names
+
+
+def _commented_names(table: Table, width: int, wanted: Sequence[str]) -> list[str] | None:
+    """The names in a comment such as "# FromNodeId ToNodeId"."""
+    for comment in reversed(table.preamble[-3:]):
+        names = re.split(r"\s*[,;\t]\s*", comment.strip("#%/ \t"))
+        names = names if len(names) == width else comment.strip("#%/ \t").split()
+        known = vocabulary.named_ends(names) or vocabulary.twin_ends(names)
+        if len(names) == width and (_holds(names, wanted) if wanted else known):
+            return names
+    return None

@@ -1,0 +1,106 @@
+"""What the names of columns mean."""
+
+import re
+from collections.abc import Sequence
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TAILS = _set("source src from origin orig sender ego start infector parent caller out tail")
+HEADS = _set(
+    "target tgt trg dst dest destination to receiver recipient alter end infectee child callee "
+    "in head sink"
+)
+NODES = _set(
+    "node nodes vertex vertices id ids name names label labels person people individual "
+    "patient participant student user actor agent member subject case contact contacts friend "
+    "neighbor neighbour partner host animal farm site city airport country protein gene author "
+    "character employee identifier index code pid uid var v"
+)
+_WEIGHTS = _set("weight weights wt wgt poids peso gewicht")
+_AMOUNTS = _set(
+    "w value val count counts n num number freq frequency strength flow flux passengers "
+    "duration intensity rate volume amount score"
+)
+_NEITHER = _set(
+    "time timestamp t ts date datetime day week month year when hour type kind category "
+    "distance dist length cost lat latitude lon lng longitude key unnamed timeset note notes "
+    "comment color colour sign"
+)
+_TWINS = (("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"), ("x", "y"), ("one", "two"))
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, whatever its case and punctuation, without a unit in brackets."""
+    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]$", "", name[:200])
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    # Capitals leave nothing to split FROMNODEID by.
+    name = re.sub(r"\b(from|to|source|target|src|dst)?(node)?(id)?\b", r"\1 \2 \3", name)
+    return re.findall(r"[^\W\d_]+|\d+", name)
+
+
+def same_name(first: str, second: str) -> bool:
+    """Whether two names differ only in case and punctuation."""
+    return re.sub(r"[\W_]+", "", first.casefold()) == re.sub(r"[\W_]+", "", second.casefold())
+
+
+def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns named for the two roles in an arc, such as source and target."""
+    ends = []
+    for roles in (TAILS, HEADS):
+        # "source" outranks "start" and "source name", and "source type" is no node at all.
+        found = [
+            (not parts & {"source", "target", "from", "to"}, len(parts), "id" not in parts, index)
+            for index, parts in enumerate(set(words(name)) for name in names)
+            if parts & roles and parts - roles <= NODES
+        ]
+        if not found:
+            return None
+        ends.append(min(found)[-1])
+    return (ends[0], ends[1]) if ends[0] != ends[1] else None
+
+
+def twin_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns named as a pair of nodes, such as node1 and node2, or i and j."""
+    parts = [words(name) for name in names]
+    for first, name in enumerate(parts):
+        for one, other in _TWINS:
+            stem = name[:-1]
+            if name[-1:] != [one] or not set(stem) <= NODES or [*stem, other] not in parts:
+                continue
+            if stem or one in "iu":
+                return first, parts.index([*stem, other])
+    return None
+
+
+def are_twins(first: str, second: str) -> bool:
+    """Whether two names differ as Team A does from Team B."""
+    one, other = words(first), words(second)
+    return (
+        min(len(one), len(other)) > 1 and one[:-1] == other[:-1] and (one[-1], other[-1]) in _TWINS
+    )
+
+
+def is_node_name(name: str) -> bool:
+    """Whether a name is a word for nodes."""
+    parts = set(words(name))
+    return bool(parts) and parts <= NODES | TAILS | HEADS
+
+
+def is_weight_name(name: str) -> bool:
+    """Whether a name says weight in so many words."""
+    parts = set(words(name))
+    return bool(parts & _WEIGHTS) and parts - _WEIGHTS <= {"edge", "link", "tie", "total"}
+
+
+def is_amount_name(name: str) -> bool:
+    """Whether a name is that of a quantity that could weigh an edge."""
+    return bool(set(words(name)) & (_AMOUNTS | _WEIGHTS))
+
+
+def is_other_name(name: str) -> bool:
+    """Whether a name is that of something that is neither a node nor a weight."""
+    parts = set(words(name))
+    return not parts or bool(parts & _NEITHER) or parts in ({"edge", "id"}, {"edge"}, {"row"})

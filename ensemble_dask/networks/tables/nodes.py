@@ -1,0 +1,101 @@
+"""From cells that name nodes to distinct labels and positions among them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ensemble_dask.errors import InputError
+from ensemble_dask.networks import limits
+from ensemble_dask.networks.labels import INTEGER_PATTERN
+from ensemble_dask.networks.text import excerpt
+
+# The default format of numpy.savetxt.
+_SAVETXT = r"^-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])$"
+
+
+def number_nodes(
+    cells: pa.ChunkedArray, where: Callable[[int], str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, and the position of each cell's label among them.
+
+    Labels are integers if each is written as Python would print one, and otherwise text.
+    """
+    integers = as_integers(cells)
+    if integers is not None:
+        return number_integers(integers)
+    encoded = pc.dictionary_encode(cells.cast(pa.large_string()))
+    names = encoded.chunk(encoded.num_chunks - 1).dictionary
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    too_long = pc.utf8_length(names).to_numpy() > limits.MAX_LABEL_LENGTH
+    if too_long.any():
+        cell = int(too_long[codes].argmax())
+        raise InputError(
+            f"{where(cell)}: the label {excerpt(cells[cell])} is longer than the limit of "
+            f"{limits.MAX_LABEL_LENGTH:,} characters; check the quotes and the separator"
+        )
+    if pc.all(pc.match_substring_regex(names, _SAVETXT)).as_py():
+        values = pc.cast(names, pa.float64()).to_numpy()
+        if (values == values.round()).all():
+            return number_integers(values.astype(np.int64)[codes])
+    # Sorting here, in compiled code, leaves little to do for the canonical order.
+    order = pc.sort_indices(names).to_numpy()
+    rank = np.empty(len(order), dtype=codes.dtype)
+    rank[order] = np.arange(len(order))
+    return names.take(order).to_numpy(zero_copy_only=False), rank[codes]
+
+
+def as_integers(cells: pa.ChunkedArray) -> np.ndarray | None:
+    """The cells as int64, if every one is the canonical spelling of an integer."""
+    values, start = np.empty(len(cells), dtype=np.int64), 0
+    for chunk in cells.chunks:
+        if not _are_integers(chunk):
+            return None
+        try:
+            values[start : start + len(chunk)] = pc.cast(chunk, pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        start += len(chunk)
+    return values
+
+
+def number_integers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, and the position of each value among them."""
+    if len(values) == 0:
+        return values, values
+    low, high = int(values.min()), int(values.max())
+    if high - low > 4 * len(values):
+        codes, labels = pd.factorize(values)
+        return labels, codes
+    shifted = values - low if low else values
+    present = np.zeros(high - low + 1, dtype=bool)
+    present[shifted] = True
+    labels = np.flatnonzero(present) + low
+    if len(labels) == len(present):
+        return labels, shifted
+    return labels, (np.cumsum(present, dtype=np.int32 if len(present) < 2**31 else int) - 1)[
+        shifted
+    ]
+
+
+def joined(*columns: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Columns of text, end to end."""
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+
+
+def _are_integers(chunk: pa.StringArray) -> bool:
+    if len(chunk) == 0:
+        return True
+    offsets = np.frombuffer(chunk.buffers()[1], np.int32, len(chunk) + 1, 4 * chunk.offset)
+    lengths = np.diff(offsets)
+    if lengths.min() == 0:
+        return False
+    data = np.frombuffer(chunk.buffers()[2], np.uint8)
+    used = data[offsets[0] : offsets[-1]]
+    if used.max() > ord("9"):
+        return False
+    if used.min() >= ord("0"):
+        return not ((data[offsets[:-1]] == ord("0")) & (lengths > 1)).any()
+    return pc.all(pc.match_substring_regex(chunk, f"^({INTEGER_PATTERN})$")).as_py()

@@ -1,0 +1,124 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ensemble_dask.networks.text import excerpt
+
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
+_BARE = r"[-+]?(?:[0-9]+(?:[{0}][0-9]*)?|[{0}][0-9]+)" + _EXPONENT
+# How numbers look under each decimal mark.
+_FORMS = {
+    mark: re.compile(
+        "|".join([_BARE.format(mark), _GROUPED.format(other, mark), _GROUPED.format(" '’", mark)])
+    )
+    for mark, other in (".,", ",.")
+}
+_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "inf"}
+
+
+class Problem(NamedTuple):
+    """The first cell that cannot be used, and why."""
+
+    cell: int
+    cause: str
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(form.fullmatch(_plain(cell)) for form in _FORMS.values())
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual ways to write that there is no number."""
+    return cell.casefold() in _MISSING
+
+
+def parse_numbers(
+    cells: pa.ChunkedArray, separator: str | None = None
+) -> tuple[np.ndarray, Problem | None]:
+    """Read a column under one decimal mark. A cell that is no finite number becomes NaN."""
+    try:
+        values = np.array(pc.cast(cells, pa.float64()).to_numpy())
+        ambiguous = False
+    except pa.ArrowInvalid:
+        values, ambiguous = _parse_written(cells, separator)
+    bad = ~np.isfinite(values)
+    if not bad.any():
+        return values, None
+    values[bad] = np.nan
+    index = int(bad.argmax())
+    cell = cells[index].as_py()
+    if not cell:
+        cause = "is missing"
+    elif not is_number(cell):
+        cause = f"{excerpt(cell)} is not a number"
+    elif re.search(r"[eE]\+?[0-9]{3}|[0-9]{300}", cell):
+        cause = f"{excerpt(cell)} is too large"
+    elif ambiguous:
+        cause = f"{excerpt(cell)} may have a decimal comma or a thousands separator"
+    else:
+        cause = f"{excerpt(cell)} does not use the decimal mark of the other rows"
+    return values, Problem(index, cause)
+
+
+def parse_weights(
+    cells: pa.ChunkedArray, where: Callable[[int], str], separator: str | None = None
+) -> tuple[np.ndarray | None, str | None]:
+    """The weights, or why they cannot serve as weights."""
+    values, problem = parse_numbers(cells, separator)
+    if problem is not None:
+        return None, f"{where(problem.cell)}: weight {problem.cause}"
+    return check_weights(values, where)
+
+
+def check_weights(
+    values: np.ndarray, where: Callable[[int], str]
+) -> tuple[np.ndarray | None, str | None]:
+    """The values as weights, or why they cannot multiply a hazard."""
+    values = np.asarray(values, dtype=float)
+    usable = np.isfinite(values) & (values >= 0)
+    if usable.all():
+        return values, None
+    index = int(usable.argmin())
+    cause = "is negative" if values[index] < 0 else "is not a finite number"
+    return None, f"{where(index)}: weight {values[index]:g} {cause}"
+
+
+def _plain(cell: str) -> str:
+    """Full-width digits, no-break spaces and the minus sign as their ASCII forms."""
+    if cell.isascii():
+        return cell
+    # Compatibility forms would also turn 10² into 102.
+    forms = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in cell[:400])
+    return "".join(forms).replace("−", "-")
+
+
+def _parse_written(cells: pa.ChunkedArray, separator: str | None) -> tuple[np.ndarray, bool]:
+    """The values, and whether the column left its decimal mark open."""
+    distinct = pc.unique(cells)
+    written = [_plain(cell) for cell in distinct.to_pylist()]
+    fits = {
+        mark: np.array([form.fullmatch(cell) is not None for cell in written], dtype=bool)
+        for mark, form in _FORMS.items()
+    }
+    points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+    # Semicolons separate cells where commas are decimal marks.
+    mark = "," if commas > points or (commas == points and separator == ";") else "."
+    ambiguous = points == commas == 0 and separator != ";"
+    # Where nothing speaks for decimal commas, 1.234 keeps its usual meaning.
+    if commas == 0 and not any("," in cell for cell in written):
+        mark = "."
+    to_python = str.maketrans(mark, ".", " '’" + ("," if mark == "." else "."))
+    values = [
+        float(cell.translate(to_python)) if fit and not (ambiguous and "," in cell) else np.nan
+        for cell, fit in zip(written, fits[mark], strict=True)
+    ]
+    return np.array(values)[pc.cellin(cells, distinct).to_numpy()], bool(ambiguous)

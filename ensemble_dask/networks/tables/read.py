@@ -1,0 +1,73 @@
+"""From a text file or a workbook to tables, and from a table to edges."""
+
+import re
+from dataclasses import replace
+
+from ensemble_dask.errors import InputError
+from ensemble_dask.networks.assemble import Listing
+from ensemble_dask.networks.tables.adjacency import (
+    find_matrix,
+    is_adjacency_list,
+    read_adjacency_list,
+    read_matrix,
+)
+from ensemble_dask.networks.tables.columns import Wanted
+from ensemble_dask.networks.tables.dialect import sniff
+from ensemble_dask.networks.tables.edge_list import read_edge_list
+from ensemble_dask.networks.tables.preamble import read_statement
+from ensemble_dask.networks.tables.split import split
+from ensemble_dask.networks.tables.table import Table
+from ensemble_dask.networks.text import Text
+
+_SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_FIRST_ROWS = re.compile(rb"^[^#%\s][^\n]*", re.MULTILINE)
+# NetworkX ends each line with the edge's attributes, as Python prints a dict.
+_ATTRIBUTES = re.compile(rb"([ \t,;])\{(?:'[^\n]*)?\} *$", re.MULTILINE)
+_WEIGHT = re.compile(rb"[{ ]'weight': (?:np\.\w+\()?'?([^,})']+)")
+_COLON = re.compile(rb"^([^\s:,#%]+):(?=\s)", re.MULTILINE)
+
+
+def read_text_table(text: Text, layout: str | None, wanted: Wanted | None) -> Listing:
+    """Read an edge list, an adjacency list or a matrix from text."""
+    rows = _FIRST_ROWS.findall(text.data[:10_000])[:50]
+    if rows and _ATTRIBUTES.search(rows[0] + b"\n"):
+        text, layout = _without_attributes(text), layout or "edgelist"
+    elif rows and wanted is None and all(_COLON.match(row + b"\n") for row in rows):
+        separator = b"," if any(b"," in row for row in rows) else b" "
+        text = replace(text, data=_COLON.sub(rb"\1" + separator, text.data))
+        layout = layout or "adjlist"
+    table = split(text, sniff(text.data))
+    listing = read_table(table, layout, wanted)
+    if table.separator in _SEPARATOR_NAMES:
+        listing.format += f", separated by {_SEPARATOR_NAMES[table.separator]}"
+    if table.later_comments:
+        listing.notes.append(f"{table.later_comments:,} comment(s) among the rows skipped")
+    return listing
+
+
+def read_table(table: Table, layout: str | None, wanted: Wanted | None) -> Listing:
+    """Read a table in the layout given, or else in the one that its content shows."""
+    if len(table) == 0:
+        raise InputError(f"{table.name}: there is nothing but comments and blank rows")
+    if layout == "adjlist":
+        return read_adjacency_list(table)
+    if layout == "edgelist" or wanted is not None or read_statement(table.preamble).publisher:
+        return read_edge_list(table, wanted)
+    if (matrix := find_matrix(table, certain=layout == "matrix")) is not None:
+        return read_matrix(table, matrix)
+    if layout == "matrix":
+        raise InputError(
+            f"{table.where(0)}: this is not a square matrix of numbers, having {len(table):,} "
+            f"rows of up to {table.widths.max():,} cells; correct it or leave out --format"
+        )
+    return read_adjacency_list(table) if is_adjacency_list(table) else read_edge_list(table, None)
+
+
+def _without_attributes(text: Text) -> Text:
+    weighted = b"'weight': " in text.data
+
+    def weight(attributes: re.Match[bytes]) -> bytes:
+        found = _WEIGHT.search(attributes[0])
+        return attributes[1] + (found[1] if found else b"1")
+
+    return replace(text, data=_ATTRIBUTES.sub(weight if weighted else b"", text.data))
