@@ -1,13 +1,17 @@
 """From edges as they were listed to a Network: the one place where rows are merged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.labels import canonical_order
+from ensemble_dask.networks.limits import check_size
 from ensemble_dask.networks.network import Network
+
+# Few enough that the temporary arrays stay in the processor's cache.
+_ARCS_AT_ONCE = 1 << 15
 
 
 @dataclass
@@ -50,68 +54,51 @@ def assemble(listing: Listing, directed: bool | None = None) -> Reading:
     """Build the canonical network. `directed` overrides what the listing states."""
     if directed is not None and not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed must be True, False or None, not {directed!r}")
-    order = canonical_order(listing.labels)
-    labels, n = listing.labels[order], len(order)
-    tails, heads, weights = listing.tails, listing.heads, listing.weights
-    if (order[1:] < order[:-1]).any():
-        rank = np.empty(n, dtype=np.int64)
-        rank[order] = np.arange(n)
-        tails, heads = rank[tails], rank[heads]
-
-    stated, notes = listing.directed, list(listing.notes)
-    if isinstance(stated, np.ndarray) and (stated.all() or not stated.any()):
-        stated = bool(stated.any())
-    proper = tails != heads
-    self_loops = len(proper) - int(np.count_nonzero(proper))
-    if self_loops:
-        tails, heads = tails[proper], heads[proper]
-        weights = None if weights is None else weights[proper]
+    check_size("the network", nodes=len(listing.labels), edges=len(listing.tails))
+    listing, notes = _in_canonical_order(listing), list(listing.notes)
+    n, stated = len(listing.labels), listing.directed
     if isinstance(stated, np.ndarray):
-        tails, heads, weights = _with_reverses(n, tails, heads, weights, ~stated[proper])
-        notes.append("both arcs and edges are listed; each edge became two arcs")
-        stated = True
-
-    keys, totals = _sum_repeats(_keys(n, tails, heads), weights)
-    repeats = len(tails) - len(keys)
-    counted = weights is None and totals is not None and listing.weight_problem is None
-    if listing.weight_problem is not None:
-        totals = None
-    if totals is not None and not np.isfinite(totals).all():
-        raise InputError("the weights of repeated rows add up to infinity; scale them down")
-    del tails, heads
+        if stated.any() and not stated.all():
+            listing = _with_edges_as_arcs(listing, ~stated)
+            notes.append("both arcs and edges are listed; each edge counts as two arcs")
+        stated = bool(stated.any())
 
     if directed is not None:
         reason = "as requested"
     elif stated is not None:
         directed, reason = stated, "as stated"
     elif listing.is_matrix:
-        directed = not _is_symmetric(n, keys, totals)
+        directed = not _is_symmetric(listing)
         reason = "the matrix is asymmetric" if directed else "the matrix is symmetric"
     else:
         directed, reason = False, "no direction is stated"
 
-    reverse_pairs = 0
-    if directed and stated is not False:
-        network = Network(labels, *_compress(n, keys), totals, True)
+    one_way = directed and stated is not False
+    keys, weights = _keys(n, listing.tails, listing.heads, listing.weights, by_pair=not one_way)
+    proper = len(keys)
+    keys, weights = _sum_repeats(keys, weights)
+    arcs = len(keys)
+    if listing.weight_problem is not None:
+        weights = None
+    if one_way:
+        network = Network(listing.labels, *_compress(n, keys), weights, True)
     else:
-        arcs = len(keys)
-        keys, totals, unequal = _fold(n, keys, totals)
-        reverse_pairs = 0 if listing.is_matrix else arcs - len(keys)
+        keys, weights, unequal = _merge_reverses(keys, weights)
         if unequal:
             notes.append(
                 f"the two directions of {unequal:,} pair(s) differ in weight; the larger was kept"
             )
         if directed:
             notes.append("the edges are stated to be undirected, so each became two arcs")
-        network = Network(labels, *mirror(*_compress(n, keys), totals), directed)
+        network = Network(listing.labels, *mirror(*_compress(n, keys), weights), directed)
     return Reading(
         network=network,
         format=listing.format,
         direction_reason=reason,
-        self_loops_dropped=self_loops,
-        repeats_merged=repeats,
-        reverse_pairs_merged=reverse_pairs,
-        weights_are_counts=counted,
+        self_loops_dropped=len(listing.tails) - proper,
+        repeats_merged=proper - arcs,
+        reverse_pairs_merged=0 if listing.is_matrix else arcs - len(keys),
+        weights_are_counts=listing.weights is None and weights is not None,
         weight_problem=listing.weight_problem,
         notes=notes,
         doubts=listing.doubts,
@@ -120,7 +107,8 @@ def assemble(listing: Listing, directed: bool | None = None) -> Reading:
 
 def simple_network(n: int, tails: np.ndarray, heads: np.ndarray) -> Network:
     """The undirected, unweighted network on 0, …, n - 1, without loops and repeats."""
-    keys = _keys(n, np.minimum(tails, heads), np.maximum(tails, heads))[tails != heads]
+    keys, _ = _keys(n, tails, heads, None, by_pair=True)
+    keys >>= 1
     keys.sort()
     return Network(np.arange(n), *mirror(*_compress(n, keys[_firsts(keys)]), None), False)
 
@@ -131,22 +119,55 @@ def mirror(
     """The symmetric CSR arrays, given those of one triangle."""
     n, m = len(indptr) - 1, len(indices)
     index_type = np.int32 if max(n, 2 * m) < 2**31 else np.int64
-    # SciPy's sum drops zeros, so weights travel as their positions, counted from 1.
-    data = np.ones(m, np.int8) if weights is None else np.arange(1, m + 1, dtype=index_type)
+    data = np.ones(m, np.int8) if weights is None else weights
+    # SciPy's sum drops zeros, so they travel as -1.
+    has_zeros = not data.all()
+    if has_zeros:
+        data = np.where(data == 0, -1.0, data)
     half = sparse.csr_array(
         (data, indices.astype(index_type, copy=False), indptr.astype(index_type, copy=False)),
         shape=(n, n),
     )
     both = half + half.T.tocsr()
     both.sort_indices()
-    return both.indptr, both.indices, None if weights is None else weights[both.data - 1]
+    if has_zeros:
+        both.data[both.data < 0] = 0
+    return both.indptr, both.indices, None if weights is None else both.data
 
 
-def _keys(n: int, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """One integer for each arc, in the order of CSR."""
-    keys = np.multiply(tails, n, dtype=np.int64)
-    keys += heads
-    return keys
+def _in_canonical_order(listing: Listing) -> Listing:
+    order = canonical_order(listing.labels)
+    listing = replace(listing, labels=listing.labels[order])
+    if (order[1:] > order[:-1]).all():
+        return listing
+    rank = np.empty(len(order), dtype=np.int32)
+    rank[order] = np.arange(len(order))
+    return replace(listing, tails=rank[listing.tails], heads=rank[listing.heads])
+
+
+def _keys(
+    n: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray | None, *, by_pair: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """One integer for each arc that is no self-loop, and the weights of those arcs.
+
+    Keys sort in the order of CSR. By pair, the key is twice that of the arc from the lower node,
+    plus 1 for its reverse, so that a single sort brings repeats and reverses together.
+    """
+    keys, count = np.empty(len(tails), dtype=np.int64), 0
+    for start in range(0, len(tails), _ARCS_AT_ONCE):
+        tail, head = (
+            ends[start : start + _ARCS_AT_ONCE].astype(np.int64) for ends in (tails, heads)
+        )
+        if by_pair:
+            block = 2 * (np.minimum(tail, head) * n + np.maximum(tail, head)) + (tail > head)
+        else:
+            block = tail * n + head
+        block = block[tail != head]
+        keys[count : count + len(block)] = block
+        count += len(block)
+    if weights is not None and count < len(keys):
+        weights = weights[tails != heads]
+    return keys[:count], weights
 
 
 def _firsts(keys: np.ndarray) -> np.ndarray:
@@ -156,16 +177,6 @@ def _firsts(keys: np.ndarray) -> np.ndarray:
     return first
 
 
-def _sort(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sort arcs by key, and those with equal keys by weight."""
-    order = np.argsort(keys)
-    keys, weights = keys[order], weights[order]
-    tied = ~_firsts(keys)
-    tied[:-1] |= tied[1:]
-    weights[tied] = weights[tied][np.lexsort((weights[tied], keys[tied]))]
-    return keys, weights
-
-
 def _sum_repeats(
     keys: np.ndarray, weights: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
@@ -173,68 +184,77 @@ def _sum_repeats(
     if weights is None:
         keys.sort()
     else:
-        # Rounding depends on the order of a sum, and the order of lines must not matter.
-        # Adding zero turns -0.0 into 0.0.
-        keys, weights = _sort(keys, weights + 0.0)
+        order = np.argsort(keys)
+        keys, weights = keys[order], weights[order]
+        weights += 0.0  # turns -0.0 into 0.0
     first = _firsts(keys)
     if first.all():
         return keys, weights
-    starts = np.flatnonzero(first)
+    repeats = np.flatnonzero(~first)
+    owners = repeats - np.arange(1, len(repeats) + 1)
     if weights is None:
-        return keys[starts], np.diff(starts, append=len(keys)).astype(float)
+        counts = np.ones(len(keys) - len(repeats), dtype=np.min_scalar_type(len(repeats) + 1))
+        np.add.at(counts, owners, counts.dtype.type(1))
+        return keys[first], counts
+    # Rounding depends on the order of a sum, and the order of lines must not matter.
+    tied = ~first
+    tied[repeats - 1] = True
+    weights[tied] = weights[tied][np.lexsort((weights[tied], keys[tied]))]
+    totals = weights[first]
     with np.errstate(over="ignore"):
-        return keys[starts], np.add.reduceat(weights, starts)
+        np.add.at(totals, owners, weights[repeats])
+    if not np.isfinite(totals).all():
+        raise InputError("the weights of repeated rows add up to infinity; scale them down")
+    return keys[first], totals
 
 
-def _fold(
-    n: int, keys: np.ndarray, weights: np.ndarray | None
+def _merge_reverses(
+    keys: np.ndarray, weights: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray | None, int]:
-    """Merge each arc with its reverse, keeping the larger weight; count where they differ."""
-    tails, heads = np.divmod(keys, max(n, 1))
-    if (tails < heads).all():
-        return keys, weights, 0
-    heads *= n
-    heads += tails
-    keys = np.minimum(keys, heads, out=heads)
-    del tails
-    if weights is None:
-        keys.sort()
-        return keys[_firsts(keys)], None, 0
-    order = np.argsort(keys)
-    keys, weights = keys[order], weights[order]
+    """From distinct keys by pair to one arc for each pair; and how many differ by direction."""
+    keys >>= 1
     first = _firsts(keys)
-    unequal = int(np.count_nonzero(~first[1:] & (weights[1:] != weights[:-1])))
-    return keys[first], np.maximum.reduceat(weights, np.flatnonzero(first)), unequal
+    if first.all():
+        return keys, weights, 0
+    if weights is None:
+        return keys[first], None, 0
+    reverses = np.flatnonzero(~first)
+    forward, backward = weights[reverses - 1], weights[reverses]
+    weights[reverses - 1] = np.maximum(forward, backward)
+    return keys[first], weights[first], int(np.count_nonzero(forward != backward))
 
 
-def _with_reverses(
-    n: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray | None, is_edge: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def _with_edges_as_arcs(listing: Listing, is_edge: np.ndarray) -> Listing:
     """The arcs, and both directions of each undirected edge once the edges are merged."""
-    keys = _keys(n, tails[is_edge], heads[is_edge])
-    keys, totals, _ = _fold(n, *_sum_repeats(keys, None if weights is None else weights[is_edge]))
+    n, tails, heads, weights = len(listing.labels), listing.tails, listing.heads, listing.weights
+    of_edges = None if weights is None else weights[is_edge]
+    keys, of_edges = _keys(n, tails[is_edge], heads[is_edge], of_edges, by_pair=True)
+    keys, totals, _ = _merge_reverses(*_sum_repeats(keys, of_edges))
     low, high = np.divmod(keys, n)
+    stays = ~is_edge | (tails == heads)
     if totals is not None:
-        of_arcs = np.ones(np.count_nonzero(~is_edge)) if weights is None else weights[~is_edge]
+        of_arcs = np.ones(np.count_nonzero(stays)) if weights is None else weights[stays]
         weights = np.concatenate([of_arcs, totals, totals])
-    return (
-        np.concatenate([tails[~is_edge], low, high]),
-        np.concatenate([heads[~is_edge], high, low]),
-        weights,
+    return replace(
+        listing,
+        tails=np.concatenate([tails[stays], low, high]),
+        heads=np.concatenate([heads[stays], high, low]),
+        weights=weights,
     )
 
 
-def _is_symmetric(n: int, keys: np.ndarray, weights: np.ndarray | None) -> bool:
-    tails, heads = np.divmod(keys, max(n, 1))
-    reverses = _keys(n, heads, tails)
-    if weights is None:
-        return np.array_equal(np.sort(reverses), keys)
-    order = np.argsort(reverses)
-    return np.array_equal(reverses[order], keys) and np.array_equal(weights[order], weights)
+def _is_symmetric(listing: Listing) -> bool:
+    n = len(listing.labels)
+    keys, weights = _keys(n, listing.tails, listing.heads, listing.weights, by_pair=True)
+    keys, weights = _sum_repeats(keys, weights)
+    pairs, _, unequal = _merge_reverses(keys, weights)
+    return 2 * len(pairs) == len(keys) and unequal == 0
 
 
 def _compress(n: int, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The CSR row pointers and column indices of sorted keys."""
-    indices = np.empty(len(keys), dtype=np.int32 if n < 2**31 else np.int64)
-    np.remainder(keys, max(n, 1), out=indices, casting="unsafe")
+    indices = np.empty(len(keys), dtype=np.int32)
+    for start in range(0, len(keys), _ARCS_AT_ONCE):
+        block = keys[start : start + _ARCS_AT_ONCE]
+        indices[start : start + _ARCS_AT_ONCE] = block - block // n * n
     return np.searchsorted(keys, np.arange(n + 1) * n), indices

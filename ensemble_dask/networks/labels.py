@@ -52,10 +52,10 @@ def canonical_order(labels: np.ndarray) -> np.ndarray:
     """
     if labels.dtype != object:
         return np.argsort(labels, kind="stable")
-    texts = [str(label) for label in labels]
+    texts = list(map(str, labels))
     numbered, named = [], []
     for position, text in enumerate(texts):
-        if _INTEGER.fullmatch(text):
+        if text < ":" and _INTEGER.fullmatch(text):  # digits sort before the colon
             numbered.append((int(text), isinstance(labels[position], str), position))
         else:
             named.append(position)

@@ -12,10 +12,10 @@ from ensemble_dask.networks.assemble import Listing
 from ensemble_dask.networks.labels import label_array
 from ensemble_dask.networks.tables.columns import SAMPLE_ROWS, Columns, Wanted, choose_columns
 from ensemble_dask.networks.tables.header import Header, find_header
-from ensemble_dask.networks.tables.nodes import as_integers, joined, number_nodes
+from ensemble_dask.networks.tables.nodes import as_integers, number_nodes
 from ensemble_dask.networks.tables.numbers import is_missing, is_number, parse_weights
 from ensemble_dask.networks.tables.preamble import Statement, read_statement
-from ensemble_dask.networks.tables.table import Table, is_empty
+from ensemble_dask.networks.tables.table import Table
 from ensemble_dask.networks.text import excerpt
 
 _MOST_COLUMNS = 1000
@@ -99,7 +99,7 @@ def _without_size_line(body: Table, statement: Statement, notes: list[str]) -> T
     if first[-1] != str(len(body) - 1) or not re.fullmatch("[0-9]{1,18}", first[0]):
         return body
     rest = body.after(1)
-    ends = as_integers(joined(rest.column(0), rest.column(1)))
+    ends = as_integers(rest.pairs(0, 1))
     if ends is None or ends.min() < 0 or ends.max() > int(first[0]):
         return body
     if len(first) == 3:
@@ -142,17 +142,15 @@ def _check_widths(body: Table, names: list[str] | None) -> None:
 
 
 def _listing(body: Table, columns: Columns) -> Listing:
-    count = len(body)
-    limits.check_size(f"{body.name}: the network", edges=count)
-    ends = joined(body.column(columns.tail), body.column(columns.head))
-    if (empty := is_empty(ends)).any():
-        row = int((empty[:count] | empty[count:]).argmax())
+    limits.check_size(f"{body.name}: the network", edges=len(body))
+    ends = body.pairs(columns.tail, columns.head)
+    if (empty := pc.index(ends, "").as_py()) >= 0:
         raise InputError(
-            f"{body.where(row)}: an edge needs two nodes, but the {body.unit} has only "
-            f"{excerpt(' '.join(body.row(row)[:20]).strip())}; complete it or remove it"
+            f"{body.where(empty // 2)}: an edge needs two nodes, but the {body.unit} has only "
+            f"{excerpt(' '.join(body.row(empty // 2)[:20]).strip())}; complete it or remove it"
         )
-    labels, codes = number_nodes(ends, lambda cell: body.where(cell % count))
-    listing = Listing(labels, codes[:count], codes[count:], weight_problem=columns.weight_problem)
+    labels, codes = number_nodes(ends, lambda cell: body.where(cell // 2))
+    listing = Listing(labels, codes[::2], codes[1::2], weight_problem=columns.weight_problem)
     if columns.weight is not None:
         listing.weights, listing.weight_problem = parse_weights(
             body.column(columns.weight), body.where, body.separator
@@ -196,6 +194,9 @@ def _doubt_first_row(listing: Listing, body: Table) -> None:
     """Warn of a first edge that touches no other, since it may be a header in unknown words."""
     first = body.row(0)
     if listing.labels.dtype != object or len(body) < 3 or all(map(is_number, first[:2])):
+        return
+    ends = listing.tails[0], listing.heads[0]
+    if any((side[1:] == end).any() for side in (listing.tails, listing.heads) for end in ends):
         return
     size = len(listing.labels)
     uses = np.bincount(listing.tails, minlength=size) + np.bincount(listing.heads, minlength=size)

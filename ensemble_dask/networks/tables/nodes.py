@@ -12,6 +12,7 @@ from ensemble_dask.networks import limits
 from ensemble_dask.networks.labels import INTEGER_PATTERN
 from ensemble_dask.networks.text import excerpt
 
+_AT_ONCE = 1 << 16
 # The default format of numpy.savetxt.
 _SAVETXT = r"^-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])$"
 
@@ -26,7 +27,7 @@ def number_nodes(
     integers = as_integers(cells)
     if integers is not None:
         return number_integers(integers)
-    encoded = pc.dictionary_encode(cells.cast(pa.large_string()))
+    encoded = pc.dictionary_encode(cells if cells.nbytes < 2**31 else cells.cast(pa.large_string()))
     names = encoded.chunk(encoded.num_chunks - 1).dictionary
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
     too_long = pc.utf8_length(names).to_numpy() > limits.MAX_LABEL_LENGTH
@@ -69,15 +70,15 @@ def number_integers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if high - low > 4 * len(values):
         codes, labels = pd.factorize(values)
         return labels, codes
-    shifted = values - low if low else values
+    blocks = [slice(start, start + _AT_ONCE) for start in range(0, len(values), _AT_ONCE)]
     present = np.zeros(high - low + 1, dtype=bool)
-    present[shifted] = True
-    labels = np.flatnonzero(present) + low
-    if len(labels) == len(present):
-        return labels, shifted
-    return labels, (np.cumsum(present, dtype=np.int32 if len(present) < 2**31 else int) - 1)[
-        shifted
-    ]
+    for block in blocks:
+        present[values[block] - low] = True
+    rank = np.cumsum(present, dtype=np.int32) - 1
+    codes = np.empty(len(values), dtype=np.int32)
+    for block in blocks:
+        codes[block] = rank[values[block] - low]
+    return np.flatnonzero(present) + low, codes
 
 
 def joined(*columns: pa.ChunkedArray) -> pa.ChunkedArray:

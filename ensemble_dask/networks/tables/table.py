@@ -61,11 +61,20 @@ class Table:
 
     def column(self, index: int) -> pa.ChunkedArray:
         """The cell at one position in every row; empty where a row is shorter."""
+        return self._columns([index])
+
+    def pairs(self, first: int, second: int) -> pa.ChunkedArray:
+        """The cells of two columns, row after row."""
+        if (first, second) == (0, 1) and (self.widths == 2).all():
+            return self.cells()
+        return self._columns([first, second])
+
+    def _columns(self, indices: list[int]) -> pa.ChunkedArray:
         chunks = []
         for chunk in self.rows.chunks:
-            offsets = chunk.offsets.to_numpy()
-            positions = offsets[:-1].astype(np.int64) + index
-            short = positions >= offsets[1:]
+            offsets = chunk.offsets.to_numpy().astype(np.int64)
+            positions = np.column_stack([offsets[:-1] + index for index in indices]).ravel()
+            short = positions >= np.repeat(offsets[1:], len(indices))
             if short.any():
                 chunks.append(chunk.values.take(pa.array(positions, mask=short)).fill_null(""))
             else:

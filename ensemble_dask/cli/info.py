@@ -1,0 +1,105 @@
+"""Say how a network is read, and what it is like."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from ensemble_dask.cli.model_options import add_model_arguments, build_model, has_model
+from ensemble_dask.cli.network_options import add_network_arguments, load_reading, weights_remark
+from ensemble_dask.cli.summary import cell_text
+
+if TYPE_CHECKING:
+    from ensemble_dask.networks.assemble import Reading
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `info`."""
+    add_network_arguments(parser)
+    add_model_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a summary")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Print the account of the reading, the degrees, the components and, given a model, R0."""
+    from ensemble_dask.networks.describe import describe
+
+    model = build_model(args) if has_model(args) else None
+    name, reading = load_reading(args)
+    facts = {"network": name, **_account(reading), **describe(reading.network)}
+    if model is not None:
+        from ensemble_dask.theory import reproduction_number
+
+        facts |= {"model": str(model), "R0": float(reproduction_number(reading.network, model))}
+    if args.json:
+        # JSON has no infinity.
+        finite = {k: v for k, v in facts.items() if not isinstance(v, float) or math.isfinite(v)}
+        print(json.dumps(dict.fromkeys(facts) | finite, allow_nan=False))
+        return
+    print(cell_text(name))
+    for title, value in _lines(facts, reading, weights_remark(args, reading)):
+        print(f"  {title:<12}{cell_text(value)}")
+
+
+def _account(reading: Reading) -> dict[str, Any]:
+    network = reading.network
+    problems = [] if reading.weight_problem is None else [reading.weight_problem]
+    return {
+        "format": reading.format,
+        "directed": network.directed,
+        "weighted": network.weighted,
+        "weights_are_counts": reading.weights_are_counts,
+        "n_nodes": network.n_nodes,
+        "n_edges": network.n_edges,
+        "self_loops_dropped": reading.self_loops_dropped,
+        "repeats_merged": reading.repeats_merged,
+        "reverse_pairs_merged": reading.reverse_pairs_merged,
+        "notes": reading.notes,
+        "warnings": [*reading.doubts, *problems],
+        "fingerprint": network.fingerprint,
+    }
+
+
+def _lines(facts: dict[str, Any], reading: Reading, weights: str | None) -> list[tuple[str, str]]:
+    from ensemble_dask.networks import notice
+
+    isolated = f", of which {facts['isolated_nodes']:,} isolated" * bool(facts["isolated_nodes"])
+    lines = [
+        ("Format", reading.format),
+        ("Direction", notice.direction(reading)),
+        ("Nodes", f"{facts['n_nodes']:,}{isolated}"),
+        ("Edges", f"{facts['n_edges']:,}"),
+    ]
+    if weights is None:
+        lines.append(("Weights", "none" if reading.weight_problem is None else "unusable"))
+    else:
+        lines.append(("Weights", weights.removeprefix("weights ")))
+        lines += [("", _spread(facts["weight"]))] if "weight" in facts else []
+    lines += [("Note", change) for change in notice.changes(reading)]
+    lines += [("Warning", warning) for warning in facts["warnings"]]
+    if facts["directed"]:
+        lines.append(("Out-degree", _spread(facts["degree"])))
+        lines.append(("In-degree", _spread(facts["in_degree"])))
+        components = (
+            f"{_components(facts, '', ' weak')}; {_components(facts, 'strong_', ' strong')}"
+        )
+    else:
+        lines.append(("Degree", _spread(facts["degree"])))
+        components = _components(facts, "", "")
+    lines.append(("Hubs", ", ".join(f"{hub['node']} ({hub['degree']:,})" for hub in facts["hubs"])))
+    lines.append(("Components", components))
+    if "R0" in facts:
+        lines += [("Model", facts["model"]), ("R0", cell_text(facts["R0"]))]
+    return lines
+
+
+def _spread(spread: dict[str, float]) -> str:
+    return ", ".join(f"{name} {cell_text(float(value))}" for name, value in spread.items())
+
+
+def _components(facts: dict[str, Any], prefix: str, kind: str) -> str:
+    largest = facts[f"largest_{prefix}component"]
+    share = largest / facts["n_nodes"]
+    return f"{facts[f'{prefix}components']:,}{kind}, the largest of size {largest:,} ({share:.1%})"
