@@ -3,6 +3,8 @@
 import importlib
 import os
 import pkgutil
+from collections.abc import Iterator
+from pathlib import Path
 
 import xarray as xr
 
@@ -11,10 +13,6 @@ from ensemble_dask.runtime.assembly import assemble
 from ensemble_dask.runtime.estimator import KINDS, Question
 from ensemble_dask.runtime.folder import as_folder
 from ensemble_dask.runtime.store import Store, open_store
-
-_PACKAGES_OF_QUESTIONS = tuple(
-    f"ensemble_dask.{name}" for name in ("estimators", "chains", "on_the_fly")
-)
 
 
 def open_result(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -49,13 +47,16 @@ def _read(store: Store) -> xr.Dataset:
 
 
 def _kind(store: Store) -> type[Question]:
-    name = store.record["kind"]
-    for package in _PACKAGES_OF_QUESTIONS:
-        for module in pkgutil.walk_packages(
-            importlib.import_module(package).__path__, f"{package}."
-        ):
-            if name not in KINDS:
-                importlib.import_module(module.name)
-    if name not in KINDS:
-        raise StoreError(f"{store.folder} holds a result of kind {name!r}; upgrade ensemble-dask")
+    """Importing a question's module enters it in KINDS. No name from a store is imported."""
+    name, modules = store.record["kind"], _modules_of_questions()
+    while name not in KINDS:
+        if (module := next(modules, None)) is None:
+            raise StoreError(f"{store.folder} holds a {name!r} result; upgrade ensemble-dask")
+        importlib.import_module(module)
     return KINDS[name]
+
+
+def _modules_of_questions() -> Iterator[str]:
+    for package in ("estimators", "chains", "on_the_fly"):
+        for module in pkgutil.iter_modules([str(Path(__file__).with_name(package))]):
+            yield f"ensemble_dask.{package}.{module.name}"

@@ -73,9 +73,9 @@ def open_backend(question: Question, client: Any) -> Iterator[Backend]:
 
 
 def _active_client() -> Any:
-    from distributed import default_client
+    from distributed import Client
 
     try:
-        return default_client()
+        return Client.current()
     except ValueError:
         return None

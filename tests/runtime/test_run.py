@@ -1,0 +1,85 @@
+import math
+
+import dask
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ensemble_dask.runtime.rounds import Pace, Round, Span, add_lane
+from ensemble_dask.runtime.run import FIRST_LOOK, run
+from tests.runtime.toys import Means, Walks, value
+from tests.support import assert_same_numbers
+
+
+def test_blocks_give_the_mean_that_numpy_gives():
+    result = run(Means(rows=10, block_size=4), samples=300)
+    expected = [math.fsum(value(k, row) for k in range(300)) / 300 for row in range(10)]
+    np.testing.assert_allclose(result.average, expected, rtol=1e-14)
+    assert (result.samples, result.finished) == (300, 1)
+
+
+@pytest.mark.parametrize("question", [Means(rows=10, block_size=4), Walks()])
+def test_any_number_of_threads_gives_the_same_bits(question):
+    results = []
+    for threads in (1, 3, 7):
+        with dask.config.set(num_workers=threads):
+            results.append(run(question, samples=1000))
+    assert_same_numbers(results[0], results[1])
+    assert_same_numbers(results[0], results[2])
+
+
+def test_chains_share_the_samples_and_end_where_one_segment_would():
+    result = run(Walks(), samples=1001)
+    assert result.steps.values.tolist() == [334, 334, 333]
+    for chain, steps in enumerate(result.steps.values):
+        assert result.position[chain] == Walks().advance(chain, None, 0, steps)["position"][0]
+
+
+def test_a_stopping_rule_is_tried_at_fixed_counts():
+    seen = []
+    result = run(Means(), samples=10**6, until=lambda r: seen.append(r.samples) or len(seen) == 3)
+    assert seen == [FIRST_LOOK, 320, 400]
+    assert result.samples == 400
+
+
+def test_progress_goes_to_standard_error(capsys):
+    run(Means(rows=6), samples=50, progress=True)
+    printed = capsys.readouterr()
+    assert "50/50 samples" in printed.err
+    assert printed.out == ""
+
+
+@given(
+    lanes=st.lists(st.tuples(st.integers(0, 10**6), st.integers(0, 10**9)), min_size=1, max_size=9),
+    threads=st.integers(1, 64),
+    cost=st.floats(1e-8, 1e3),
+    chains=st.booleans(),
+)
+def test_a_round_makes_progress_with_a_bounded_graph(lanes, threads, cost, chains):
+    done = [start for start, _ in lanes]
+    quotas = [start + left for start, left in lanes]
+    quotas[0] += 1
+    pace = Pace()
+    pace.samples, pace.seconds_per_sample = 10**9, cost
+    spans = pace.plan(done, quotas, threads, chains=chains)
+    assert spans
+    for span in spans:
+        assert done[span.lane] == span.start < span.stop <= quotas[span.lane]
+        assert 1 <= span.shards <= span.stop - span.start
+    assert sum(span.shards for span in spans) <= 12 * threads + 11 * len(lanes)
+
+
+def test_running_every_task_twice_changes_nothing():
+    class Here:
+        def get(self):
+            return Means()
+
+    round = Round()
+    add_lane(round, Here(), Span(0, 0, 100, 9), None, dict, chains=False)
+    values = {}
+    for key, task in round.graph.items():
+        task(values)
+        values[key] = task(values)
+    total = values[round.outputs[0]].kept["total"]
+    np.testing.assert_array_equal(total, Means().measure(0, 0, 100)["total"])
