@@ -13,6 +13,7 @@ from ensemble_dask.cli.run_options import (
     node_list,
     running,
 )
+from ensemble_dask.cli.sampler_options import add_sampler_arguments, build_sampler
 from ensemble_dask.cli.summary import TOP, Summary, Table, cell_text, measured
 from ensemble_dask.cli.values import count, count_or_fraction, number_list
 from ensemble_dask.errors import InputError
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--trajectories", metavar="N", type=count, default=100, help="single curves to keep (100)"
     )
+    add_sampler_arguments(parser)
     add_run_arguments(parser)
 
 
@@ -52,6 +54,7 @@ def compute(args: argparse.Namespace) -> xr.Dataset:
 
     if (args.source is None and args.source_file is None) == (args.random_sources is None):
         raise InputError("give either --source LABEL or --random-sources N")
+    sampler = build_sampler(args)
     ensemble = build_ensemble(args)
     with running(args) as options:
         return simulate(
@@ -64,6 +67,7 @@ def compute(args: argparse.Namespace) -> xr.Dataset:
             target_stderr=args.target_stderr,
             node_curves=args.node_curves,
             trajectories=args.trajectories,
+            sampler=sampler,
             **options,
         )
 

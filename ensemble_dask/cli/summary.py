@@ -6,7 +6,7 @@ import importlib
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.errors import InputError
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 TOP = 10
 """The rows of a ranked table."""
 
-_LONG_DIMENSIONS = {"node", "source", "size", "realization"}
+_LONG_DIMENSIONS = {"node", "source", "size", "realization", "draw"}
 _MOST_JSON_VALUES = 100_000
 
 
@@ -68,9 +68,23 @@ def summarize(result: xr.Dataset) -> Summary:
         return Summary("No samples yet")
     try:
         module = importlib.import_module(f"ensemble_dask.cli.{kind}")
-        return module.summarize(result)
+        summary = module.summarize(result)
     except ModuleNotFoundError:
         raise InputError(f"there is no summary for a result of kind {kind!r}") from None
+    if result.attrs.get("sampler") == "gibbs":
+        return replace(summary, tables=[*summary.tables, _diagnostics(result)])
+    return summary
+
+
+def _diagnostics(result: xr.Dataset) -> Table:
+    sizes = result.effective_sample_size.values.tolist()
+    columns = {
+        "quantity": result["quantity"].values.tolist(),
+        "effective samples": [size if math.isnan(size) else float(round(size)) for size in sizes],
+        "R hat": result.r_hat.values.tolist(),
+    }
+    note = " (nan: no change seen)" if any(map(math.isnan, sizes)) else ""
+    return Table("chains", f"Mixing of the chains{note}", columns)
 
 
 def setting(result: xr.Dataset) -> dict[str, str]:
@@ -85,6 +99,11 @@ def setting(result: xr.Dataset) -> dict[str, str]:
         seed = f", seed {about['seed']}" if "seed" in about else ""
         facts["Samples"] = f"{about['samples']:,}{seed}"
         facts["Samples"] += "" if about.get("finished", 1) else " (not finished)"
+    if about.get("sampler") == "gibbs":
+        sweeps = about["samples"] * about["thin"] / about["sweep"] / about["chains"]
+        facts["Sampler"] = f"Gibbs, chains {about['chains']:,}, thin {about['thin']:,}; "
+        facts["Sampler"] += f"{cell_text(sweeps)} sweeps for each chain"
+        facts["Sampler"] += ", TOO SHORT TO TRUST" if "chain_warning" in about else ""
     return facts
 
 

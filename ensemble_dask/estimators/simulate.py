@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ensemble_dask.chains.estimator import run_chains
+from ensemble_dask.chains.gibbs import Gibbs, check_sampler
+from ensemble_dask.chains.simulate import SimulationChains
+from ensemble_dask.chains.walk import Walk
 from ensemble_dask.checks import flag, real_number, whole_number
 from ensemble_dask.ensemble import (
     Ensemble,
@@ -54,6 +58,7 @@ def simulate(
     target_stderr: float | None = None,
     node_curves: bool = False,
     trajectories: int = 100,
+    sampler: Gibbs | None = None,
     store: Any = None,
     client: Any = None,
     progress: bool | None = None,
@@ -83,6 +88,9 @@ def simulate(
         Also give each node's probability of having been infected by each time.
     trajectories
         How many of the first realizations keep their own curves.
+    sampler
+        A `Gibbs` takes the samples along Markov chains, and adds their diagnostics to the
+        result. By default, samples are independent.
     store
         A folder for checkpoints and the result. The same call resumes it, and one with
         more samples extends it.
@@ -103,7 +111,7 @@ def simulate(
     """
     network = check_ensemble(ensemble).network
     seeding = check_seeding(network, sources, random_sources, immune)
-    end = check_horizon(horizon)
+    end, sampler = check_horizon(horizon), check_sampler(sampler)
     if samples is None:
         samples = DEFAULT_SAMPLES if target_stderr is None else MOST_SAMPLES
     whole_number("samples", samples, least=1)
@@ -118,14 +126,17 @@ def simulate(
         6 * 8 * len(grid) * (node_curves * network.n_nodes + 4 * trajectories),
         "give fewer times or trajectories, or leave out the curves of single nodes",
     )
-    result = run(
-        Simulation(ensemble, seeding, grid, end, node_curves, trajectories),
-        samples=samples,
-        store=store,
-        client=client,
-        progress=progress,
-        until=None if target is None else lambda result: bool(result.final_size_stderr <= target),
-    )
+
+    def is_precise(result: xr.Dataset) -> bool:
+        return bool(result.final_size_stderr <= target) and "chain_warning" not in result.attrs
+
+    question = Simulation(ensemble, seeding, grid, end, node_curves, trajectories)
+    options: dict[str, Any] = {"store": store, "client": client, "progress": progress}
+    options |= {"samples": samples, "until": None if target is None else is_precise}
+    if sampler is None:
+        result = run(question, **options)
+    else:
+        result = run_chains(SimulationChains(question, Walk(ensemble, sampler, seeding)), **options)
     if target is not None and not result.final_size_stderr <= target:
         message = f"{samples:,} samples do not reach a standard error of {target:g}"
         warnings.warn(message, stacklevel=2)

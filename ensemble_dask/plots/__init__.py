@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.plots.style import STYLE
+from ensemble_dask.plots.trace import add_traces
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -27,6 +28,8 @@ def plot(result: xr.Dataset, path: str | os.PathLike[str] | None = None) -> Figu
         raise InputError(f"there is no plot for a result of kind {about.get('kind')!r}") from None
     with matplotlib.rc_context(STYLE):
         figure: Figure = module.draw(result)
+        if about.get("sampler") == "gibbs":
+            add_traces(figure, result)
         if path is not None:
             figure.savefig(Path(path).expanduser())
     return figure
