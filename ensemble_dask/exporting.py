@@ -22,7 +22,7 @@ from pyarrow import csv
 
 from ensemble_dask.errors import InputError, require
 from ensemble_dask.networks.labels import plain
-from ensemble_dask.networks.sources import PathLike, locate
+from ensemble_dask.networks.sources import PathLike, is_local, locate
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf")
 _VALUES_LOADED_AT_ONCE = 1 << 24
@@ -54,7 +54,7 @@ def export(result: xr.Dataset, path: PathLike) -> list[str]:
         writers = _csv_writers(result)
     files = {f"{stem}{part}{suffix}": writer for part, writer in writers.items()}
     try:
-        if "file" in filesystem.protocol:
+        if is_local(filesystem):
             _replace_local(files)
         else:
             _upload(filesystem, files)
@@ -75,7 +75,7 @@ def check_export_path(path: PathLike) -> None:
     if suffix != ".csv":
         for module in ("h5netcdf", "h5py"):
             require(module, extra="netcdf", purpose="writing NetCDF")
-    if "file" not in filesystem.protocol:
+    if not is_local(filesystem):
         return
     target = os.path.realpath(location)
     if not os.path.isdir(os.path.dirname(target)):

@@ -1,7 +1,7 @@
 """Networks from the objects of other libraries."""
 
 import os
-from collections.abc import Iterator, Set
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ def _listing(obj: Any) -> Listing:
         return objects.networkx_listing(obj)
     if hasattr(obj, "get_edgelist"):
         return objects.igraph_listing(obj)
-    if isinstance(obj, list | tuple | Set | Iterator):
+    if isinstance(obj, Iterable) and not isinstance(obj, dict | bytes):
         return objects.array_listing(_rows(list(obj)), "the list of edges")
     raise InputError(
         f"a {type(obj).__name__} cannot be made into a network; pass a NetworkX or igraph graph, "
@@ -68,6 +68,10 @@ def _rows(rows: list[Any]) -> np.ndarray:
                 f"item {index} of the list of edges is {row!r:.60}; every item must be "
                 "(node, node), or every item (node, node, weight)"
             )
+    if rows and len(rows[0]) == 3 and all(isinstance(row[2], dict) for row in rows):
+        # As graph.edges(data=True) gives them.
+        weighted = any("weight" in row[2] for row in rows)
+        rows = [(u, v, data.get("weight", 1)) if weighted else (u, v) for u, v, data in rows]
     cells = [cell for row in rows for cell in row]
     array = np.fromiter(cells, dtype=object, count=len(cells))
     array = array.reshape(len(rows), len(rows[0]) if rows else 2)

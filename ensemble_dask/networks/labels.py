@@ -68,7 +68,27 @@ def typed_form(label: Any) -> str:
     text = str(label)
     if isinstance(label, tuple) or text.startswith("("):
         text = text.replace(", ", ",")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", re.sub(r"^(-?[0-9]+)\.0$", r"\1", text))
+
+
+def doubts_about(labels: np.ndarray) -> list[str]:
+    """Warnings about labels from a file that may be slips. They stay as they were written."""
+    if labels.dtype != object or len(labels) > _MOST_COMPARED:
+        return []
+    doubts: list[str] = []
+    seen: dict[str, str] = {}
+    for label in labels:
+        form = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if re.fullmatch(r"-?[0-9]+(\.0*)?|[0-9](\.[0-9]+)?e\+[0-9]+", form) and len(form) < 16:
+            form = repr(float(form))
+        if form in seen:
+            doubts.append(f"{seen[form]!r:.60} and {label!r:.60} were read as different nodes")
+            break
+        seen[form] = label
+    words = [label for label in labels if as_integer(label) is None]
+    if not doubts and 0 < len(words) <= min(len(labels) // 5, 3):
+        doubts.append(f"{words[0]!r:.60} was read as a node, though most labels are integers")
+    return doubts
 
 
 def suggestion(label: Any, labels: np.ndarray) -> str:

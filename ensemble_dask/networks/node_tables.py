@@ -19,7 +19,8 @@ from ensemble_dask.networks.tables import names as vocabulary
 from ensemble_dask.networks.tables.dialect import Dialect, sniff
 from ensemble_dask.networks.tables.header import MOST_TITLE_ROWS, SAMPLE_ROWS, with_row_names
 from ensemble_dask.networks.tables.nodes import as_integers
-from ensemble_dask.networks.tables.numbers import is_missing, is_number, parse_numbers
+from ensemble_dask.networks.tables.numbers import is_missing, is_number
+from ensemble_dask.networks.tables.numeric import finite_numbers, number_rows, split_numbers
 from ensemble_dask.networks.tables.split import split
 from ensemble_dask.networks.tables.table import Table
 from ensemble_dask.networks.text import Text, decode, excerpt
@@ -57,12 +58,15 @@ def read_node_numbers(
     rows = _read_node_rows(path, network, column)
     if rows.values is None:
         raise InputError(f"{rows.table.where(0)}: there is a node but no number; add a column")
-    return rows.positions, _numbers(rows.table, rows.values)
+    return rows.positions, finite_numbers(rows.table, rows.values)
 
 
-def read_numbers(path: PathLike) -> np.ndarray:
-    """A table of finite numbers, of shape (rows, columns), without its title and header."""
-    return _read(path, _split_numbers, _number_rows, prefer="$^")
+def read_numbers(path: PathLike, *, first: Sequence[str] = ()) -> np.ndarray:
+    """A table of finite numbers, of shape (rows, columns), without its title and header.
+
+    Named columns of text are left out. A column with one of the names `first` comes first.
+    """
+    return _read(path, split_numbers, lambda table: number_rows(table, first), prefer="$^")
 
 
 def _read(
@@ -290,46 +294,3 @@ def _once_each(rows: _NodeRows) -> _NodeRows:
                 )
         values = values.filter(is_first)
     return _NodeRows(rows.table.keep(is_first), rows.positions[is_first], values)
-
-
-def _numbers(table: Table, cells: pa.ChunkedArray) -> np.ndarray:
-    values, problem = parse_numbers(cells, table.separator)
-    if problem is not None:
-        raise InputError(f"{table.where(problem.cell)}: the value {problem.cause}; correct it")
-    return values
-
-
-def _split_numbers(text: Text) -> Table:
-    table = split(text, sniff(text.data))
-    if table.separator == "," and len(table) and table.widths.max() == 2:
-        rows = table.head(SAMPLE_ROWS)
-        # One column with decimal commas shows itself by a row without: a header or a whole number.
-        pairs = [row for row in rows if len(row) == 2]
-        digits = all(re.fullmatch(r"-?\d+", row[0]) and row[1].isdigit() for row in pairs)
-        if digits and len(pairs) < len(rows):
-            return split(text, Dialect("", collapse=False))
-    return table
-
-
-def _number_rows(table: Table) -> np.ndarray:
-    def is_heading(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        return not is_number(filled[0]) and not all(map(is_missing, filled))
-
-    rows, top = table.head(MOST_TITLE_ROWS), 0
-    while top < len(rows) and (is_heading(rows[top]) or (top == 0 and rows[0][:2] == ["", "0"])):
-        top += 1
-    body = table.after(top)
-    if len(body) == 0:
-        raise InputError(f"{table.name}: there are no numbers in it")
-    width = int(body.widths[0])
-    if (uneven := body.widths != width).any():
-        row = int(uneven.argmax())
-        raise InputError(
-            f"{body.where(row)}: there are {body.widths[row]} cell(s) where {body.place(0)} has "
-            f"{width}; give every row the same number"
-        )
-    # pandas and R number the rows in a first column without a name.
-    names = with_row_names(table, table.head(SAMPLE_ROWS), top - 1) if top else ["?"]
-    first = int(width > 1 and not names[0])
-    return np.column_stack([_numbers(body, body.column(c)) for c in range(first, width)])

@@ -38,7 +38,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 _PACKING_SUFFIX = re.compile(r"(\.(gz|gzip|bz2|xz|zst|lz4|zip|tar|tgz|tbz2|txz))+$")
 _NOT_DATA = re.compile(
-    r"(^|/)(__macosx/|\.|readme|licen[cs]e|citation|changelog|meta\.|ent\.|rel\.)"
+    r"(^|/)(__macosx/|\.[^./]|readme|licen[cs]e|citation|changelog|meta\.|ent\.|rel\.)"
     r"|\.(md|pdf|html?|docx?|rtf|bib|png|jpe?g|svg|py|r|m|json)$"
 )
 # Of several files in an archive, those matching the first pattern that any matches.
@@ -95,6 +95,11 @@ def locate(path: PathLike) -> tuple[Any, str, str]:
     with _fetching(name):
         filesystem, location = fsspec.core.url_to_fs(text)
     return filesystem, location, name
+
+
+def is_local(filesystem: Any) -> bool:
+    """Whether the functions of `os` reach the files of this filesystem."""
+    return isinstance(filesystem, LocalFileSystem)
 
 
 @contextmanager

@@ -79,7 +79,7 @@ def _degrees(text: str) -> Any:
     else:
         from ensemble_dask.networks.node_tables import read_numbers
 
-        numbers = read_numbers(text)
+        numbers = read_numbers(text, first=("degree", "degrees", "k"))
         if numbers.shape[1] != 2:
             return numbers.squeeze()
         table = numbers.tolist()

@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
 from ensemble_dask.networks.network import Network
-from ensemble_dask.networks.sources import Folder, PathLike, locate, parsing
+from ensemble_dask.networks.sources import Folder, PathLike, is_local, locate, parsing
 
 FORMAT_VERSION = 1
 _MARK = "ensemble_dask_network"
@@ -29,7 +29,7 @@ def check_destination(path: PathLike, *, overwrite: bool) -> None:
     filesystem, location, name = locate(path)
     if not location.rstrip("/").lower().endswith(".zarr"):
         raise InputError(f"{name}: networks are written as Zarr; end the name in .zarr")
-    if "file" in filesystem.protocol and not os.path.isdir(os.path.dirname(location)):
+    if is_local(filesystem) and not os.path.isdir(os.path.dirname(location)):
         raise InputError(f"{name}: its folder does not exist; create it first")
     if not filesystem.exists(location):
         return
@@ -48,7 +48,7 @@ def write_zarr(network: Network, path: PathLike, *, overwrite: bool = False) -> 
     check_destination(path, overwrite=overwrite)
     filesystem, location, name = locate(path)
     try:
-        if "file" not in filesystem.protocol:
+        if not is_local(filesystem):
             _write_group(network, os.fspath(path))
             return
         draft, old = (f"{location}.{uuid.uuid4().hex[:8]}.{end}" for end in ("partial", "old"))

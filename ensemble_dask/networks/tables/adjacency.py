@@ -50,8 +50,13 @@ def is_adjacency_list(table: Table) -> bool:
     """Whether each node heads one row, and its neighbours mostly head rows of their own."""
     body = _below_list_header(table)
     narrowest, widest = int(body.widths.min()), int(body.widths.max())
-    if narrowest == widest and (widest <= 2 or len(body) < (5 if widest == 3 else widest)):
+    if narrowest == widest and (widest <= 2 or len(body) < widest):
         return False
+    if narrowest == widest == 3 and len(body) < 5:
+        # A short cycle with weights lists each node once in each of the first two columns.
+        weighed = is_number(body.row(0)[2]) and len(pc.unique(body.column(1))) == len(body)
+        if weighed:
+            return False
     sample = [row[0] for row in body.head(1000, width=1)]
     if widest < 2 or len(set(sample)) < len(sample) or "" in sample:
         return False
@@ -81,9 +86,10 @@ def is_adjacency_list(table: Table) -> bool:
 
 def _below_list_header(table: Table) -> Table:
     names = [vocabulary.words(cell) for cell in table.head(1)[0]]
-    is_header = len(table) > 1 and len(names) > 1 and all(
-        parts and parts[0].removesuffix("s") in vocabulary.NODES - {"v"} for parts in names
-    ) and not any(part.isdigit() or len(part) == 1 for part in names[0])  # fmt: skip
+    nouns = vocabulary.NODES - {"v"}
+    worded = all(parts and parts[0].removesuffix("s") in nouns for parts in names)
+    numbered = any(part.isdigit() or len(part) == 1 for part in names[0])
+    is_header = len(table) > 1 and len(names) > 1 and worded and not numbered
     return table.after(1) if is_header else table
 
 
@@ -115,14 +121,20 @@ def _labelled(table: Table, top: int, certain: bool) -> MatrixLayout | None:
     if size < 1 or (len(header) not in (size, size + 1) and header[0]):
         return None
     body = table.after(top + 1)
+    if 2 < size == len(header) and body.row(0)[size:] and not is_number(header[0]):
+        _refuse_labels_on_the_right(table, top)
     names = header[-size:] if header[0] else header[1:]
     rows = body.column(0)[: len(names) + 1].to_pylist()
-    values = [cell for row in body.head(5) for cell in row[1:] if not is_missing(cell)]
-    if 2 * sum(map(is_number, values)) < len(values) and not certain:
+    filled = np.flatnonzero(body.widths > 1)[:5]
+    values = [cell for row in filled for cell in body.row(row)[1:1000] if not is_missing(cell)]
+    if 2 * sum(map(is_number, values)) <= len(values) and not certain:
         return None
-    # With a number in the corner, a short edge list can pass for a matrix by chance.
-    if len(header) > size and is_number(header[0]) and size < 4 and not certain:
-        return None
+    if is_number(header[0]):
+        # Lists of neighbours and symmetric matrices also repeat their first row down the side.
+        counted = names == [str(number) for number in range(1, size + 1)]
+        labelled = len(header) == size or (size > 3 and counted and set(values) <= {"0", "1"})
+        if not labelled or (body.widths != size + 1).any():
+            return None
     if len(names) == size and (size > 1 or certain):
         if sorted(rows) == sorted(names):
             return MatrixLayout(top + 1, names, True)
@@ -135,7 +147,11 @@ def _labelled(table: Table, top: int, certain: bool) -> MatrixLayout | None:
     has_roles = vocabulary.named_ends(header) or vocabulary.twin_ends(header)
     mostly_shared = 2 * len(set(rows) & set(names)) > len(names) > 3
     cornered = not header[0] and all(names) and len(names) > 1 and not is_number(rows[0])
-    if not has_roles and (mostly_shared or (cornered and all(map(is_number, values)))):
+    if (
+        not has_roles
+        and not is_number(header[0])
+        and (mostly_shared or (cornered and all(map(is_number, values))))
+    ):
         odd = next((name for name in [*rows, *names] if (name in rows) != (name in names)), None)
         if odd is not None or len(names) != size:
             cause = "their numbers differ" if odd is None else f"{excerpt(odd)} is not in both"
@@ -144,6 +160,15 @@ def _labelled(table: Table, top: int, certain: bool) -> MatrixLayout | None:
                 f"but {cause}; correct the labels, or pass --columns if this is an edge list"
             )
     return None
+
+
+def _refuse_labels_on_the_right(table: Table, top: int) -> None:
+    header = table.row(top)
+    if sorted(table.after(top + 1).column(len(header)).to_pylist()) == sorted(header):
+        raise InputError(
+            f"{table.where(top)}: the labels of this matrix's rows are in its last column; "
+            "move them to the first"
+        )
 
 
 def _half_labelled(table: Table, top: int, certain: bool) -> MatrixLayout | None:
@@ -166,7 +191,9 @@ def _half_labelled(table: Table, top: int, certain: bool) -> MatrixLayout | None
             continue
         if certain:
             return layout
-        if size < 3 or vocabulary.named_ends(first):
+        # In the lists of neighbours of a complete graph, every row holds every node.
+        complete = all(sorted(row) == sorted(set(first)) for row in body.head(5))
+        if size < 3 or complete or vocabulary.named_ends(first):
             continue
         hollow = all(re.fullmatch(r"0([.,]0*)?(e\+0+)?|\D*", r[i]) for i, r in enumerate(corner))
         symmetric = corner == [list(column) for column in zip(*corner, strict=True)]
@@ -186,9 +213,9 @@ def read_matrix(table: Table, layout: MatrixLayout) -> Listing:
             f"{body.where(row)}: there are {body.widths[row] - shift} entries in a matrix of "
             f"{size} nodes; remove the extra cells"
         )
-    if body.separator == " " and len(set(np.diff(body.widths).tolist()) - {1}) and (
-        short := body.widths < size + shift
-    ).any():  # fmt: skip
+    # Between blanks a missing entry shifts the rest, unless the rows form a lower triangle.
+    short = body.widths < size + shift
+    if body.separator == " " and short.any() and (np.diff(body.widths) != 1).any():
         raise InputError(
             f"{body.where(int(short.argmax()))}: there are fewer than {size} entries; "
             "write 0 where there is no edge"

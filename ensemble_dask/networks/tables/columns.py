@@ -119,12 +119,12 @@ def _named_ends(where: str, names: Sequence[str], sample: list[list[str]]) -> tu
             f"{where}: the columns {_listed(names)} describe nodes; name the table of edges, "
             "or pick the two nodes with --columns"
         )
-    if len(sample) == 2:
+    if len(sample) == 2 and not any(map(vocabulary.is_weight_name, names)):
         return 0, 1
     candidates = [
         column
         for column, name in enumerate(names)
-        if not vocabulary.is_other_name(name)
+        if not vocabulary.is_other_name(name) and not vocabulary.is_weight_name(name)
         if not (vocabulary.is_amount_name(name) and _is_numeric(sample[column]) and column > 1)
     ]
     if len(candidates) > 2 and meanings[candidates[0]] == ["id"]:
@@ -135,6 +135,9 @@ def _named_ends(where: str, names: Sequence[str], sample: list[list[str]]) -> tu
         len(candidates) > 2 and _rival([sample[column] for column in candidates[:3]]) is None
     ):
         return candidates[0], candidates[1]
+    worded = [column for column in candidates if _kind(sample[column]) == "text"]
+    if len(worded) == 2 and _overlap(sample[worded[0]], sample[worded[1]]) > 0:
+        return worded[0], worded[1]
     raise InputError(
         f"{where}: it is ambiguous which of the columns {_listed(names)} hold the two nodes; "
         "name them with --columns"
@@ -161,7 +164,7 @@ def _choose_weight(
         if _is_numeric(sample[column])
         and not vocabulary.is_other_name(names[column])
         and not set(vocabulary.words(names[column])) & {"id", "index", "code"}
-        and not _are_timestamps(sample[column])
+        and (vocabulary.is_amount_name(names[column]) or not _are_timestamps(sample[column]))
     ]
     amounts = [column for column in numeric if vocabulary.is_amount_name(names[column])]
     if len(amounts or numeric) == 1:
@@ -213,7 +216,9 @@ def _rival(sample: list[list[str]]) -> tuple[int, int] | None:
     if shared > 0.5 and loops[0] >= 3 and loops[1] == 0 and rising:
         return 1, 2
     if shared >= 0.25 and shared > 2 * expected and loops[1] == 0 and len(first) >= 3:
-        return (1, 2) if rising or (len(first) >= 20 and shared > 0.5) else None
+        if len(first) < 20:
+            return (1, 2) if rising and _overlap(first, third) == 0 else None
+        return (1, 2) if rising or shared > 0.5 else None
     return None
 
 

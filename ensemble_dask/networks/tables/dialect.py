@@ -5,12 +5,15 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from ensemble_dask.networks.tables.numbers import is_number
+from ensemble_dask.networks.tables.names import named_ends
+from ensemble_dask.networks.tables.numbers import SPREADSHEET_ERROR, is_number
 
 _SAMPLE_LINES = 300
 _SAMPLE_LINE_BYTES = 5000
 _SEPARATORS = "\t;,|"
-_QUOTED = re.compile(r'"(?:[^"]|"")*"')
+_QUOTED = re.compile(r'(^|[\s,;|])"(?:[^"]++|"")*+"(?=[\s,;|]|$)')
+# A comment, or the attributes that NetworkX writes, after two or more cells.
+_AFTER_CELLS = re.compile(r"^(\S+\s+\S.*?)\s(?:#\s.*|\{.*\})$")
 # A mark joined to a word may also begin a label, as in a network of hashtags.
 _SURE_COMMENT = r"[#%](?:[#%\s!=*-]|$)|//(?:\s|$)|```|\"?sep=.\"?$"
 
@@ -32,15 +35,18 @@ class Dialect:
             start += "|[#%]"
         elif self.separator.strip(" "):
             start += f"|[#%][^\\n{re.escape(self.separator)}]*$"
-        return re.compile(rf"\n[ \t]*(?=(?:{start}))[^\n]*".encode(), re.MULTILINE)
+        pattern = rf"\n[ \t]*(?!{SPREADSHEET_ERROR})(?={start})[^\n]*"
+        return re.compile(pattern.encode(), re.MULTILINE)
 
 
 def sniff(data: bytes) -> Dialect:
     """Work out the dialect of UTF-8 text."""
-    lines = (m[0][:_SAMPLE_LINE_BYTES] for m in re.finditer(rb"[^\n]+", data))
+    spans = (line.span() for line in re.finditer(rb"[^\n]+", data))
+    lines = (data[start : min(end, start + _SAMPLE_LINE_BYTES)] for start, end in spans)
     decoded = (line.decode(errors="ignore").strip(" ") for line in lines)
     content = (line for line in decoded if line.strip() and not re.match(_SURE_COMMENT, line))
-    sample = [_QUOTED.sub("q", line) for line in islice(content, _SAMPLE_LINES)]
+    sample = _QUOTED.sub(r"\1q", "\n".join(islice(content, _SAMPLE_LINES))).split("\n")
+    sample = [line for line in sample if line]
     plain = [line for line in sample if line[0] not in "#%"] or sample
     declared = re.match(rb'"?sep=([ -~\t])"?\n', data)
     separator = declared[1].decode() if declared else _separator(plain)
@@ -55,15 +61,24 @@ def sniff(data: bytes) -> Dialect:
 
 
 def _separator(lines: list[str]) -> str:
-    lines = [re.sub(r"\s+(#\s.*|\{.*\})$", "", line).strip() for line in lines]
+    lines = [_AFTER_CELLS.sub(r"\1", line).strip() for line in lines]
+    for separator in _SEPARATORS:
+        # A header such as "source;target" settles it.
+        names = lines[0].split(separator)[:50] if lines else []
+        if named_ends(names) and separator in lines[-1] and not re.search(r"[,;]\t", lines[0]):
+            return separator
     best, best_score = " ", 0
     for separator in _SEPARATORS:
         counts = [line.count(separator) for line in lines]
         present = [count for count in counts if count]
         # Titles above the table may outnumber the rows of a short one.
-        if not present or (2 * len(present) < len(lines) and not all(counts[-2:])):
+        against = sum(separator not in line and len(line.split()) > 1 for line in lines)
+        if not present or (len(present) < against and not all(counts[-2:])):
             continue
-        score = Counter(present).most_common(1)[0][1]
+        runs = [
+            len(re.findall("\t+", line)) for line in lines if "\t" in line and separator == "\t"
+        ]
+        score = max([*Counter(present).values(), *Counter(runs).values()])
         if score > best_score and not _is_incidental(separator, lines):
             best, best_score = separator, score
     return best
@@ -75,9 +90,10 @@ def _is_incidental(separator: str, lines: list[str]) -> bool:
     if separator == "\t":
         if all(not re.search(r"[^,;\t]\t", line) for line in having):
             return True
-        body = lines[1:] or lines
-        numeric = all(is_number(cell) for line in body for cell in line.split())
-        return numeric and any(re.search(r"\S +\S", line) for line in lines if line in body)
+        # Among numbers, tabs and spaces are often mixed.
+        numeric = [line for line in lines if all(map(is_number, line.split()))]
+        mixed = any(re.search(r"\S +\S", line) for line in numeric)
+        return mixed and len(numeric) >= len(lines) - 1
     if separator == ",":
         # Decimal commas between blanks, as in "1 2 0,5". Every line has blanks, even a header.
         return all(len(line.split()) > 1 for line in lines) and all(

@@ -120,7 +120,7 @@ def _check_widths(body: Table, names: list[str] | None) -> None:
     widths = body.widths
     if names is None and widths.min() == widths.max():
         return
-    usual = int(np.bincount(np.minimum(widths, _MOST_COLUMNS)).argmax())
+    usual = max(int(np.bincount(np.minimum(widths, _MOST_COLUMNS)).argmax()), 2)
     allowed = usual if names is None else len(names)
     # A column without a name is harmless if it is one in a spreadsheet, or all rows have it.
     if body.separator is None and names is not None:

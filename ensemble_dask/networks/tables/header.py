@@ -80,16 +80,15 @@ class _Sample:
             return True
         if self.recurs(cells[:2]):
             return False
-        if vocabulary.twin_ends(cells) or vocabulary.are_twins(*cells[:2]):
+        if vocabulary.twin_ends(cells) or (below and vocabulary.are_twins(*cells[:2])):
             stems = {_stem(cell) for other in below for cell in other[:3]}
             return not any(_stem(cell) in stems for cell in cells[:2])
         worded = [len(cell) > 1 and vocabulary.is_node_name(cell) for cell in cells]
         # Codes such as P017 below plain words.
         coded = all(re.search(r"\d", cell) for other in below for cell in other[:2])
         plain = not any(re.search(r"\d", cell) or is_missing(cell) for cell in cells[:2])
-        return sum(worded) >= 2 or (len(below) >= 2 and coded and plain) or (
-            any(worded) and len(below) >= 2 and all(self.recurs(other) for other in below[:2])
-        )  # fmt: skip
+        apart = any(worded) and all(self.recurs(other) for other in below[:2])
+        return sum(worded) >= 2 or (len(below) >= 2 and (apart or (coded and plain)))
 
     def gives_units(self, row: int) -> bool:
         if row >= len(self.rows) - 1 or self.recurs([c for c in self.rows[row] if c != "-"]):
@@ -125,8 +124,8 @@ class _Sample:
             return False
         name = cells[column]
         known = vocabulary.is_amount_name(name) or vocabulary.is_other_name(name)
-        if column >= 2 and not known and re.search(r"^#|\d", name) and not is_number(below[0][0]):
-            return False  # a spoilt weight, such as #DIV/0! or "about 3"
+        if column >= 2 and not known and re.search(r"\d", name) and not is_number(below[0][0]):
+            return False  # a spoilt weight, such as "about 3"
         return (column >= 2 and known and bool(name)) or not self.recurs(cells)
 
     def _numbers_columns(self, cells: list[str], below: list[list[str]]) -> bool:
@@ -139,9 +138,8 @@ class _Sample:
 
 def _stem(name: str) -> str:
     """What node1 shares with node2, Team A with Team B, and one letter with another."""
-    return re.sub(r"\d+$|(?<![a-z])[a-z]$|(?<=[a-z])[A-Z]$", "", name[:200]).casefold() or (
-        "0" if name.isdigit() else ""
-    )
+    ending = r"(?<=\D)\d+$|(?<![A-Za-z])[A-Za-z]$|(?<=[a-z])[A-Z]$"
+    return re.sub(ending, "", name[:200]).casefold()
 
 
 def _holds(cells: Sequence[str], wanted: Sequence[str]) -> bool:

@@ -21,7 +21,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "inf"}
+SPREADSHEET_ERROR = r"#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "<na>", "nan", "null", "none", "inf"}
 
 
 class Problem(NamedTuple):
@@ -38,17 +39,15 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is one of the usual ways to write that there is no number."""
-    return cell.casefold() in _MISSING
+    return cell.casefold() in _MISSING or re.fullmatch(SPREADSHEET_ERROR, cell) is not None
 
 
 def parse_numbers(
     cells: pa.ChunkedArray, separator: str | None = None
 ) -> tuple[np.ndarray, Problem | None]:
     """Read a column under one decimal mark. A cell that is no finite number becomes NaN."""
-    try:
-        values = np.array(pc.cast(cells, pa.float64()).to_numpy())
-        ambiguous = False
-    except pa.ArrowInvalid:
+    values, ambiguous = _parse_plain(cells, separator), False
+    if values is None:
         values, ambiguous = _parse_written(cells, separator)
     bad = ~np.isfinite(values)
     if not bad.any():
@@ -63,7 +62,7 @@ def parse_numbers(
     elif re.search(r"[eE]\+?[0-9]{3}|[0-9]{300}", cell):
         cause = f"{excerpt(cell)} is too large"
     elif ambiguous:
-        cause = f"{excerpt(cell)} may have a decimal comma or a thousands separator"
+        cause = f"{excerpt(cell)} may have a decimal mark or a thousands separator"
     else:
         cause = f"{excerpt(cell)} does not use the decimal mark of the other rows"
     return values, Problem(index, cause)
@@ -101,6 +100,16 @@ def _plain(cell: str) -> str:
     return "".join(forms).replace("−", "-")
 
 
+def _parse_plain(cells: pa.ChunkedArray, separator: str | None) -> np.ndarray | None:
+    """The values, if all are written as programs write them."""
+    if separator == ";" and pc.any(pc.match_substring_regex(cells, r"\.[0-9]{3}$")).as_py():
+        return None
+    try:
+        return np.array(pc.cast(cells, pa.float64()).to_numpy())
+    except pa.ArrowInvalid:
+        return None
+
+
 def _parse_written(cells: pa.ChunkedArray, separator: str | None) -> tuple[np.ndarray, bool]:
     """The values, and whether the column left its decimal mark open."""
     distinct = pc.unique(cells)
@@ -112,13 +121,12 @@ def _parse_written(cells: pa.ChunkedArray, separator: str | None) -> tuple[np.nd
     points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
     # Semicolons separate cells where commas are decimal marks.
     mark = "," if commas > points or (commas == points and separator == ";") else "."
-    ambiguous = points == commas == 0 and separator != ";"
-    # Where nothing speaks for decimal commas, 1.234 keeps its usual meaning.
-    if commas == 0 and not any("," in cell for cell in written):
-        mark = "."
-    to_python = str.maketrans(mark, ".", " '’" + ("," if mark == "." else "."))
+    grouping = "," if mark == "." else "."
+    # Unless some cell such as 0.5 settles the mark, 1,234 could be either of two numbers.
+    ambiguous = bool(points == commas == 0)
+    to_python = str.maketrans(mark, ".", f" '’{grouping}")
     values = [
-        float(cell.translate(to_python)) if fit and not (ambiguous and "," in cell) else np.nan
+        float(cell.translate(to_python)) if fit and not (ambiguous and grouping in cell) else np.nan
         for cell, fit in zip(written, fits[mark], strict=True)
     ]
-    return np.array(values)[pc.cellin(cells, distinct).to_numpy()], bool(ambiguous)
+    return np.array(values)[pc.index_in(cells, distinct).to_numpy()], ambiguous

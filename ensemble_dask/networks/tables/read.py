@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.assemble import Listing
+from ensemble_dask.networks.labels import doubts_about
 from ensemble_dask.networks.tables.adjacency import (
     find_matrix,
     is_adjacency_list,
@@ -47,6 +48,12 @@ def read_text_table(text: Text, layout: str | None, wanted: Wanted | None) -> Li
 
 def read_table(table: Table, layout: str | None, wanted: Wanted | None) -> Listing:
     """Read a table in the layout given, or else in the one that its content shows."""
+    listing = _read_layout(table, layout, wanted)
+    listing.doubts += doubts_about(listing.labels)
+    return listing
+
+
+def _read_layout(table: Table, layout: str | None, wanted: Wanted | None) -> Listing:
     if len(table) == 0:
         raise InputError(f"{table.name}: there is nothing but comments and blank rows")
     if layout == "adjlist":
