@@ -1,0 +1,144 @@
+"""Recognise a user's function in another process, without storing it.
+
+The digest covers the function's bytecode and all that it refers to: defaults, closure,
+globals, and the user's other functions and classes. Libraries count by name. Files, line
+numbers, addresses and the order of sets do not count.
+"""
+
+import dis
+import functools
+import hashlib
+import logging
+import sys
+import types
+from collections.abc import Iterator, Mapping, Set
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ensemble_dask.digests import digest
+from ensemble_dask.ensemble import Ensemble, provenance
+from ensemble_dask.networks.network import Network
+
+_DEEPEST = 60
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_NOT_BEHAVIOUR = {
+    "__module__",
+    "__doc__",
+    "__firstlineno__",
+    "__slotnames__",
+    "__dataclass_fields__",
+}
+_INCIDENTAL = (np.random.RandomState, logging.Logger)
+"""These differ from process to process, and SciPy's distributions hold the first."""
+
+
+def function_digest(function: Any) -> str:
+    return _Walk().digest(function, 0)[:16]
+
+
+class _Walk:
+    def __init__(self) -> None:
+        # Holding each object keeps its id from being used again.
+        self.seen: dict[int, tuple[Any, str]] = {}
+
+    def digest(self, thing: Any, depth: int) -> str:
+        if type(thing) in _PLAIN:
+            return repr(thing)
+        if id(thing) not in self.seen and depth < _DEEPEST:
+            self.seen[id(thing)] = thing, "cycle"
+            parts = [self.digest(part, depth + 1) for part in _parts(thing)]
+            text = repr((type(thing).__name__, sorted(parts) if isinstance(thing, Set) else parts))
+            self.seen[id(thing)] = thing, hashlib.sha256(text.encode()).hexdigest()
+        return self.seen.get(id(thing), (None, "deep"))[1]
+
+
+def _parts(thing: Any) -> list[Any]:
+    """The values that make an object what it is."""
+    if isinstance(thing, list | tuple | Set):
+        return list(thing)
+    if isinstance(thing, dict | types.MappingProxyType):
+        return [part for pair in thing.items() for part in pair]
+    if isinstance(thing, np.ndarray | np.generic):
+        numeric = thing.dtype.kind in "biufc"
+        return [digest(np.asarray(thing)) if numeric else thing.tolist()]
+    if isinstance(thing, Network):
+        return [thing.fingerprint]
+    if isinstance(thing, Ensemble):
+        return [provenance(thing)]
+    if isinstance(thing, types.ModuleType):
+        return [thing.__name__]
+    if isinstance(thing, types.CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if isinstance(thing, types.FunctionType):
+        return _function_parts(thing)
+    if isinstance(thing, type):
+        if _is_library(thing.__module__):
+            return [thing.__module__, thing.__qualname__]
+        members = {name: value for name, value in vars(thing).items() if name not in _NOT_BEHAVIOUR}
+        return [thing.__qualname__, thing.__bases__, members]
+    if isinstance(thing, property):
+        return [thing.fget]
+    return [] if isinstance(thing, _INCIDENTAL) else _object_parts(thing)
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    closure = []
+    for cell in function.__closure__ or ():
+        try:
+            closure.append(cell.cell_contents)
+        except ValueError:
+            closure.append(None)
+    # A decorator copies `__module__`, so only the globals tell whose code this is.
+    if _is_library(function.__globals__.get("__name__")):
+        return [function.__module__, function.__qualname__, closure]
+    steps = list(_instructions(function.__code__))
+    used = _named(function.__globals__, steps, {"LOAD_GLOBAL", "LOAD_NAME"})
+    for module in [*used.values(), *closure]:
+        if isinstance(module, types.ModuleType) and not _is_library(module.__name__):
+            closure.append(_named(vars(module), steps, {"LOAD_ATTR", "LOAD_METHOD"}))
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, used]
+
+
+def _object_parts(thing: Any) -> list[Any]:
+    """What pickling would save. Nothing is pickled, and so nothing is ever loaded."""
+    if callable(thing) and hasattr(thing, "__wrapped__"):
+        return [thing.__wrapped__]
+    try:
+        recipe = thing.__reduce_ex__(4)
+    except Exception:
+        return [type(thing)]
+    if isinstance(recipe, str):
+        return [recipe]
+    parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
+    if len(parts) > 2 and isinstance(parts[2], dict):
+        parts[2] = {key: value for key, value in parts[2].items() if not _is_cache(thing, key)}
+    return parts
+
+
+def _is_cache(owner: Any, attribute: Any) -> bool:
+    declared = getattr(type(owner), str(attribute), None)
+    return isinstance(declared, functools.cached_property) or attribute == "__networkx_cache__"
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _instructions(constant)
+
+
+def _named(
+    namespace: Mapping[str, Any], steps: list[dis.Instruction], loads: set[str]
+) -> dict[str, Any]:
+    names = [step.argval for step in steps if step.opname in loads]
+    return {name: namespace[name] for name in names if name in namespace}
+
+
+def _is_library(module: str | None) -> bool:
+    top = (module or "__main__").partition(".")[0]
+    if top == "ensemble_dask" or top in sys.stdlib_module_names:
+        return True
+    path = Path(getattr(sys.modules.get(top), "__file__", None) or "")
+    return top != "__main__" and not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
