@@ -1,0 +1,194 @@
+"""Realizations of the on-the-fly process (Noël et al., Eqs. 1–4, and their form for SIR).
+
+While few are infectious, each event is drawn from Fenwick trees over the groups, in a time
+logarithmic in their number. With many, `thinning` takes over. Both are exact, and the
+process is Markov, so it may change between them at any event.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_dask.kernels.jit import inline, kernel
+from ensemble_dask.kernels.random import Key, exponential, realization_key, uniform
+from ensemble_dask.kernels.stubs import (
+    Census,
+    Clock,
+    Process,
+    Tallies,
+    Watch,
+    event_rate,
+    record,
+    record_before,
+    take_census,
+    tally_curves,
+)
+from ensemble_dask.kernels.thinning import (
+    ACTOR,
+    PARTNER,
+    SPARE_SEATS,
+    WAIT,
+    Seating,
+    new_seating,
+    run_epoch,
+    step_counter,
+)
+
+_FEWEST_FOR_THINNING = 400
+_PROPOSALS_PER_EVENT = 8
+"""Thinning is the faster up to about this many."""
+
+
+class Crowd(NamedTuple):
+    """Thinning starts at so many infectious nodes and stubs, with such a rate of events."""
+
+    size: int
+    rate: float
+
+
+class Workspace(NamedTuple):
+    """One thread's state, whose size depends on the degrees alone."""
+
+    count: np.ndarray
+    stub_tree: np.ndarray
+    node_tree: np.ndarray
+    """Of the infectious groups."""
+    seating: Seating
+    crowd: Crowd
+
+
+def new_workspace(process: Process) -> Workspace:
+    groups, seating = len(process.first), new_seating(process)
+    spare_rate = SPARE_SEATS * np.cumsum(np.append(0.0, seating.actors.moves["weight"]))[-1]
+    return Workspace(
+        count=np.empty(groups, np.int64),
+        stub_tree=np.empty(1 << groups.bit_length(), np.int64),
+        node_tree=np.empty(1 << process.recovered.bit_length(), np.int64),
+        seating=seating,
+        crowd=Crowd(max(_FEWEST_FOR_THINNING, groups), float(spare_rate) / _PROPOSALS_PER_EVENT),
+    )
+
+
+@inline
+def _is_crowded(process: Process, census: Census, crowd: Crowd) -> bool:
+    size = census.infectious + census.infectious_stubs
+    return size >= crowd.size and event_rate(process, census) >= crowd.rate
+
+
+@inline
+def _accumulate(tree: np.ndarray) -> None:
+    """Make a Fenwick tree of the amounts ``tree[group + 1]``."""
+    for at in range(1, len(tree)):
+        if at + (at & -at) < len(tree):
+            tree[at + (at & -at)] += tree[at]
+
+
+@inline
+def _add(tree: np.ndarray, group: int, amount: int) -> None:
+    at = group + 1
+    while at < len(tree):
+        tree[np.uint64(at)] += amount
+        at += at & -at
+
+
+@inline
+def _holder(tree: np.ndarray, rank: int) -> int:
+    """The group that holds the unit with this rank."""
+    group, stride = 0, len(tree) >> 1
+    while stride:
+        below = tree[np.uint64(group + stride)]
+        passed = -np.int64(below <= rank)
+        rank -= below & passed
+        group += stride & passed
+        stride >>= 1
+    return group
+
+
+@inline
+def _plant_trees(process: Process, work: Workspace) -> None:
+    work.stub_tree[:] = 0
+    work.node_tree[:] = 0
+    for group in range(len(work.count)):
+        work.stub_tree[group + 1] = work.count[group] * process.stubs[group]
+    for group in range(process.recovered):
+        work.node_tree[group + 1] = work.count[group]
+    _accumulate(work.stub_tree)
+    _accumulate(work.node_tree)
+
+
+@inline
+def _change(process: Process, work: Workspace, census: Census, group: int, members: int) -> Census:
+    stubs = members * process.stubs[group]
+    is_infectious = np.int64(group < process.recovered)
+    work.count[group] += members
+    _add(work.stub_tree, group, stubs)
+    if process.gamma and is_infectious:
+        _add(work.node_tree, group, members)
+    return Census(
+        census.susceptible + members * np.int64(group > process.recovered),
+        census.infectious + members * is_infectious,
+        census.infectious_stubs + stubs * is_infectious,
+        census.stubs + stubs,
+    )
+
+
+@inline
+def _match(process: Process, work: Workspace, census: Census, stub: int) -> Census:
+    group = _holder(work.stub_tree, stub)
+    census = _change(process, work, census, group, -1)
+    return _change(process, work, census, process.target[group], process.gain[group])
+
+
+@kernel
+def _run_events(
+    process: Process, key: Key, clock: Clock, census: Census, work: Workspace, watch: Watch
+) -> Clock:
+    """Gillespie's method, until the outbreak is over, crowded or past the horizon."""
+    time, step, seen = clock
+    _plant_trees(process, work)
+    while event_rate(process, census) > 0 and not _is_crowded(process, census, work.crowd):
+        rate = event_rate(process, census)
+        time += exponential(key, step_counter(step, WAIT)) / rate
+        seen = record_before(process, census, watch, seen, time)
+        if time > watch.horizon:
+            break
+        position = uniform(key, step_counter(step, ACTOR)) * rate
+        other = uniform(key, step_counter(step, PARTNER))
+        if position < process.beta * census.infectious_stubs or not process.gamma:
+            stub = min(np.int64(position / process.beta), census.infectious_stubs - 1)
+            census = _match(process, work, census, stub)
+            census = _match(process, work, census, np.int64(other * census.stubs))
+        else:
+            group = _holder(work.node_tree, np.int64(other * census.infectious))
+            census = _change(process, work, census, group, -1)
+            census = _change(process, work, census, process.recovered, process.stubs[group])
+        step += 1
+    return Clock(time, step, seen)
+
+
+@kernel
+def tally_outbreaks(
+    process: Process,
+    seed: int,
+    start: int,
+    stop: int,
+    work: Workspace,
+    watch: Watch,
+    edges: np.ndarray,
+    tallies: Tallies,
+) -> None:
+    """Run realizations ``start`` to ``stop`` and add them to the tallies."""
+    for realization in range(start, stop):
+        key, clock = realization_key(seed, realization), Clock(0.0, 0, 0)
+        for group in range(len(work.count)):
+            work.count[group] = process.first[group]
+        census = take_census(process, work.count)
+        while event_rate(process, census) and clock.time <= watch.horizon:
+            if _is_crowded(process, census, work.crowd):
+                clock = run_epoch(process, key, clock, census, work.count, work.seating, watch)
+            else:
+                clock = _run_events(process, key, clock, census, work, watch)
+            census = take_census(process, work.count)
+        for at in range(clock.seen, len(watch.times)):
+            record(process, census, watch, at)
+        tally_curves(watch.curves, process.n_nodes, edges, tallies)
