@@ -11,9 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from ensemble_dask.kernels.arc_batches import (
+    ARC_BATCH,
+    NODE_BATCH,
+    Arcs,
+    Nodes,
+    keep_at_most,
+    keep_transmitting,
+    list_arcs,
+    new_arcs,
+    new_nodes,
+)
 from ensemble_dask.kernels.frontier import Events, drop_superseded, new_events, put, take_earliest
 from ensemble_dask.kernels.jit import inline, kernel
-from ensemble_dask.kernels.machine import LANES, copy_block, fill_block, prefetch, use_wide_vectors
+from ensemble_dask.kernels.machine import LANES, prefetch, use_wide_vectors
 from ensemble_dask.kernels.mismatches import (
     SUSCEPTIBLE,
     Observation,
@@ -22,15 +33,6 @@ from ensemble_dask.kernels.mismatches import (
     snapshot_time,
 )
 from ensemble_dask.kernels.random import Key, realization_key
-from ensemble_dask.kernels.search import (
-    _ARC_BATCH,
-    NODE_BATCH,
-    Arcs,
-    Nodes,
-    _draw_delays,
-    _keep_at_most,
-    new_search,
-)
 from ensemble_dask.kernels.weights import Law, draw_courses
 
 # The entries of Rivals.counts.
@@ -67,7 +69,6 @@ class Rivals(NamedTuple):
 
 
 def new_rivals(cells: int = _FIRST_CELLS, outbreaks: int = _MOST_RIVALS) -> Rivals:
-    batches = new_search(0)
     return Rivals(
         case=np.full(cells, _FREE),
         time=np.empty(cells),
@@ -78,9 +79,9 @@ def new_rivals(cells: int = _FIRST_CELLS, outbreaks: int = _MOST_RIVALS) -> Riva
         counts=np.zeros(3, np.int64),
         frontier=new_events(cells),
         due=new_events(cells),
-        nodes=batches.nodes,
+        nodes=new_nodes(),
         cell_of_slot=np.empty(NODE_BATCH, np.uint32),
-        arcs=batches.arcs,
+        arcs=new_arcs(),
     )
 
 
@@ -203,14 +204,8 @@ def _expand(
     for slot in range(n_nodes):
         end = law.first_arc[nodes.node[slot] + uint64(1)]
         for arc in range(law.first_arc[nodes.node[slot]], end, LANES):
-            fill_block(arcs.slot, listed, slot)
-            fill_block(arcs.tail, listed, nodes.node[slot])
-            fill_block(arcs.period, listed, nodes.period[slot])
-            copy_block(arcs.head, listed, law.heads, arc, end)
-            if len(law.arc_rate):
-                copy_block(arcs.rate, listed, law.arc_rate, arc, end)
-            listed += min(LANES, end - arc)
-            if listed >= _ARC_BATCH:
+            listed = list_arcs(law, nodes, slot, arc, end, arcs, listed)
+            if listed >= ARC_BATCH:
                 _transmit(law, key, observation, time, rivals, listed)
                 listed = 0
     _transmit(law, key, observation, time, rivals, listed)
@@ -222,13 +217,7 @@ def _transmit(
 ) -> None:
     use_wide_vectors()
     nodes, arcs, counts = rivals.nodes, rivals.arcs, rivals.counts
-    _draw_delays(law, key, arcs, count)
-    count = _keep_at_most(arcs, count, arcs.period)
-    for i in range(count):
-        slot = arcs.slot[i]
-        arcs.delay[i] = nodes.time[slot] + (nodes.latency[slot] + arcs.delay[i])
-        arcs.period[i] = time
-    count = _keep_at_most(arcs, count, arcs.period)
+    count = keep_at_most(arcs, keep_transmitting(law, key, nodes, arcs, count), time)
 
     if counts[_USED] + count > len(rivals.used):
         counts[_FULL] = 1

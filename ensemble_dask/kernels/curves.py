@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from ensemble_dask.kernels.arc_batches import NODE_BATCH
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.random import (
     SOURCE,
@@ -13,7 +14,7 @@ from ensemble_dask.kernels.random import (
     random_below,
     realization_key,
 )
-from ensemble_dask.kernels.search import NODE_BATCH, Search, clear, infect, outbreak_size, spread
+from ensemble_dask.kernels.search import Search, clear, infect, outbreak_size, spread
 from ensemble_dask.kernels.sums import add_count
 from ensemble_dask.kernels.weights import Law, draw_courses
 

@@ -12,40 +12,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ensemble_dask.kernels.delays import to_delays
+from ensemble_dask.kernels.arc_batches import (
+    ARC_BATCH,
+    NODE_BATCH,
+    Arcs,
+    Nodes,
+    keep_at_most,
+    keep_transmitting,
+    list_arcs,
+    new_arcs,
+    new_nodes,
+)
 from ensemble_dask.kernels.frontier import (
     Events,
     drop_superseded,
     extend_heap,
-    lanes_before,
     new_events,
     pop_heap,
     put,
     take_earliest,
 )
 from ensemble_dask.kernels.jit import inline, kernel
-from ensemble_dask.kernels.machine import (
-    LANES,
-    block_at_most,
-    copy_block,
-    count_bits,
-    fill_block,
-    pack_block,
-    prefetch,
-    use_wide_vectors,
-)
-from ensemble_dask.kernels.random import (
-    Key,
-    arc_period_counter,
-    exponential,
-    minus_log,
-    realization_key,
-    uniform,
-)
-from ensemble_dask.kernels.weights import Law, draw_courses, link_counter
-
-NODE_BATCH = 256
-_ARC_BATCH = 512
+from ensemble_dask.kernels.machine import LANES, prefetch, use_wide_vectors
+from ensemble_dask.kernels.random import Key, realization_key
+from ensemble_dask.kernels.weights import Law, draw_courses
 
 # The entries of Search.counts.
 _FRONTIER, _REACHED, _CREDIT = range(3)
@@ -54,27 +44,6 @@ _FRONTIER, _REACHED, _CREDIT = range(3)
 # an entry of the frontier spends 1.
 _ARC_WORK = 64
 _FIRST_CREDIT = 4096 * _ARC_WORK
-
-
-class Nodes(NamedTuple):
-    """A batch of nodes that are being expanded."""
-
-    node: np.ndarray
-    time: np.ndarray
-    latency: np.ndarray
-    period: np.ndarray
-
-
-class Arcs(NamedTuple):
-    """A batch of their arcs."""
-
-    tail: np.ndarray
-    head: np.ndarray
-    slot: np.ndarray
-    """The position of the tail in the batch of nodes."""
-    rate: np.ndarray
-    period: np.ndarray
-    delay: np.ndarray
 
 
 class Search(NamedTuple):
@@ -94,8 +63,7 @@ class Search(NamedTuple):
 
 def new_search(n_nodes: int) -> Search:
     # Only pages that are touched take memory, and the frontier seldom nears its bound.
-    room = _ARC_BATCH + LANES
-    pile = 2 * (n_nodes + room)
+    pile = 2 * (n_nodes + ARC_BATCH + LANES)
     return Search(
         time=np.full(n_nodes, np.inf),
         expanded=np.zeros(n_nodes, np.uint8),
@@ -103,8 +71,8 @@ def new_search(n_nodes: int) -> Search:
         counts=np.zeros(3, np.int64),
         frontier=new_events(pile),
         due=new_events(pile),
-        nodes=Nodes(np.empty(NODE_BATCH, np.uint32), *np.empty((3, NODE_BATCH))),
-        arcs=Arcs(*np.empty((3, room), np.uint32), *np.empty((3, room))),
+        nodes=new_nodes(),
+        arcs=new_arcs(),
     )
 
 
@@ -189,15 +157,9 @@ def _expand(
         tail = nodes.node[slot]
         arc, end = law.first_arc[tail], law.first_arc[tail + uint64(1)]
         while arc < end:
-            copy_block(arcs.head, n_arcs, law.heads, arc, end)
-            fill_block(arcs.tail, n_arcs, tail)
-            fill_block(arcs.slot, n_arcs, slot)
-            fill_block(arcs.period, n_arcs, nodes.period[slot])
-            if len(law.arc_rate):
-                copy_block(arcs.rate, n_arcs, law.arc_rate, arc, end)
-            n_arcs += min(LANES, end - arc)
+            n_arcs = list_arcs(law, nodes, slot, arc, end, arcs, n_arcs)
             arc += LANES
-            if n_arcs >= _ARC_BATCH:
+            if n_arcs >= ARC_BATCH:
                 _transmit(law, key, search, n_arcs, horizon, in_heap)
                 n_arcs = 0
     _transmit(law, key, search, n_arcs, horizon, in_heap)
@@ -235,59 +197,20 @@ def _transmit(
     law: Law, key: Key, search: Search, n_arcs: int, horizon: float, in_heap: bool
 ) -> None:
     use_wide_vectors()
-    _draw_delays(law, key, search.arcs, n_arcs)
-    n_arcs = _keep_at_most(search.arcs, n_arcs, search.arcs.period)
+    n_arcs = keep_transmitting(law, key, search.nodes, search.arcs, n_arcs)
     _relax(search, _keep_timely(search, n_arcs, horizon), in_heap)
 
 
 @inline
-def _draw_delays(law: Law, key: Key, arcs: Arcs, count: int) -> None:
-    use_wide_vectors()
-    for i in range(count):
-        arcs.delay[i] = uniform(key, link_counter(law.symmetric, arcs.tail[i], arcs.head[i]))
-    # Two loops with short chains of dependence overlap better than one with a long chain.
-    for i in range(count):
-        arcs.delay[i] = minus_log(arcs.delay[i])
-    if len(law.arc_rate):
-        for i in range(count):
-            arcs.delay[i] /= arcs.rate[i]
-    to_delays(law.transmission, arcs.delay, count)
-    if not law.mean_field:
-        return
-    for i in range(count):
-        counter = link_counter(law.symmetric, arcs.tail[i], arcs.head[i])
-        arcs.period[i] = exponential(key, arc_period_counter(counter))
-    if len(law.recovery_rate):
-        for i in range(count):
-            arcs.period[i] /= law.recovery_rate[arcs.tail[i]]
-    to_delays(law.recovery, arcs.period, count)
-
-
-@inline
-def _keep_at_most(arcs: Arcs, count: int, limit: np.ndarray) -> int:
-    """Move the arcs whose delay is at most their limit to the front."""
-    kept = 0
-    for start in range(0, count, LANES):
-        chosen = block_at_most(arcs.delay, start, limit) & lanes_before(count, start)
-        pack_block(arcs.head, kept, arcs.head, start, chosen)
-        pack_block(arcs.slot, kept, arcs.slot, start, chosen)
-        pack_block(arcs.delay, kept, arcs.delay, start, chosen)
-        kept += count_bits(chosen)
-    return kept
-
-
-@inline
 def _keep_timely(search: Search, count: int, horizon: float) -> int:
-    """Turn delays into times of arrival, and keep the arcs that may be the first to arrive."""
+    """Keep the arcs that may be the first to arrive."""
     use_wide_vectors()
-    nodes, arcs = search.nodes, search.arcs
+    arcs = search.arcs
     for i in range(count):
-        slot = arcs.slot[i]
-        arcs.delay[i] = nodes.time[slot] + (nodes.latency[slot] + arcs.delay[i])
         prefetch(search.time, arcs.head[i])
     for i in range(count):
         arcs.period[i] = min(search.time[arcs.head[i]], horizon)
-    return _keep_at_most(arcs, count, arcs.period)
+    return keep_at_most(arcs, count, arcs.period)
 
 
 @inline
