@@ -16,6 +16,8 @@ import ensemble_dask as ed
 
 SIZES = (10**4, 10**6)
 CASES = 200
+LEAST_SECONDS = 1.5
+"""Quick calls are repeated for this long, and the best counts."""
 SETTINGS = {
     "Erdős–Rényi": (partial(ed.generators.erdos_renyi, k=10), ed.SIR(beta=0.3, gamma=1.0), 3.0),
     "lattice": (
@@ -26,8 +28,17 @@ SETTINGS = {
 }
 
 
-def snapshot_of(network: ed.Network, model: ed.SIR, when: float) -> dict[object, str]:
-    """The first outbreak, under a seed of its own, that has CASES cases to within 2%."""
+def snapshot_of(
+    network: ed.Network, model: ed.SIR, when: float, is_lattice: bool
+) -> dict[int, str]:
+    """The first outbreak, under a seed of its own, that has CASES cases to within 2%.
+
+    All lattices get the same one, since its shape decides how many sources are possible.
+    """
+    if is_lattice:
+        side = round(network.n_nodes**0.5)
+        pattern = snapshot_of(ed.generators.lattice(100), model, when, False)
+        return {node // 100 * side + node % 100: state for node, state in pattern.items()}
     truth, random = ed.Ensemble(network, model, seed=2), np.random.default_rng(1)
     k = 0
     while True:
@@ -48,7 +59,6 @@ def seconds(call: Callable[[], object]) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=10_000)
-    parser.add_argument("--repeats", type=int, default=1, help="the best is shown")
     args = parser.parse_args()
     dask.config.set(num_workers=1)
     warnings.simplefilter("ignore")
@@ -56,15 +66,19 @@ def main() -> None:
     print(f"{'network':<13}{'method':<13}{'10^4 nodes':>20}{'10^6 nodes':>20}{'ratio':>14}")
     for name, (generate, model, when) in SETTINGS.items():
         networks = [generate(n) for n in SIZES]
-        jobs = [(ed.Ensemble(each, model), snapshot_of(each, model, when)) for each in networks]
+        jobs = [
+            (ed.Ensemble(each, model), snapshot_of(each, model, when, name == "lattice"))
+            for each in networks
+        ]
         for method in ("kernel", "direct", "topological"):
             best = []
             for job in jobs:
                 detect = partial(ed.detect_source, *job, time=when, method=method, progress=False)
                 detect(samples=1)
-                repeats = 20 if method == "topological" else args.repeats
-                call = partial(detect, samples=args.samples)
-                best.append(np.min([seconds(call) for _ in range(repeats)], axis=0))
+                timings: list[tuple[float, float]] = []
+                while sum(wall for wall, _ in timings) < LEAST_SECONDS:
+                    timings.append(seconds(partial(detect, samples=args.samples)))
+                best.append(np.min(timings, axis=0))
             cells = "".join(f"{f'{wall:.3f} ({cpu:.3f})':>20}" for wall, cpu in best)
             wall, cpu = best[1] / best[0]
             print(f"{name:<13}{method:<13}{cells}{f'{wall:.2f} ({cpu:.2f})':>14}", flush=True)

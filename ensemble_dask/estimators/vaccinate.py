@@ -1,0 +1,345 @@
+"""Whom do we vaccinate? Plans for doses that take time to work, and how they compare."""
+
+import logging
+import numbers
+import os
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ensemble_dask.checks import choice, flag, real_number, time_grid, whole_number
+from ensemble_dask.digests import digest
+from ensemble_dask.ensemble import Ensemble, check_ensemble
+from ensemble_dask.errors import InputError
+from ensemble_dask.estimators import moments
+from ensemble_dask.estimators.moments import with_errors
+from ensemble_dask.estimators.openings import (
+    History,
+    from_snapshot,
+    from_sources,
+    search_for,
+    solve_by_scipy,
+)
+from ensemble_dask.estimators.seeding import even_grid
+from ensemble_dask.estimators.snapshot import read_snapshot
+from ensemble_dask.estimators.vaccination_plans import (
+    FIRST_PLANNED,
+    STAGES,
+    Plan,
+    Scenario,
+    Survey,
+    make_plan,
+)
+from ensemble_dask.kernels.curves import COMPARTMENTS, Totals, new_grid
+from ensemble_dask.kernels.doses import (
+    Campaign,
+    Ledger,
+    Scores,
+    Trial,
+    choose_doses,
+    judge,
+    score_strategy,
+    set_deadlines,
+)
+from ensemble_dask.kernels.frontier import new_events
+from ensemble_dask.kernels.openings import draw_start, new_start, spread_on
+from ensemble_dask.kernels.search import clear, outbreak_nodes
+from ensemble_dask.kernels.sums import TALLY
+from ensemble_dask.networks.network import Network
+from ensemble_dask.runtime.capacity import check_memory
+from ensemble_dask.runtime.estimator import Estimator, Sums
+from ensemble_dask.runtime.folder import as_folder
+from ensemble_dask.runtime.run import MOST_SAMPLES, run
+from ensemble_dask.runtime.store import PRIVATE, claim_store
+
+STRATEGIES = ("none", "random", "degree", "temporal", "impact")
+
+_PILOT_REALIZATIONS = 200
+_PILOT_CASES = 100_000
+
+
+def vaccinate(
+    ensemble: Ensemble,
+    *,
+    sources: Any = None,
+    snapshot: Any = None,
+    time: float | None = None,
+    delay: float,
+    doses: int | float,
+    strategies: Any = STRATEGIES,
+    own: Any = None,
+    infection_times: Any = None,
+    onset_times: Any = None,
+    assumed_age: float | None = None,
+    times: Any = None,
+    samples: int = 1000,
+    planning_samples: int = 1000,
+    store: Any = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Plan a time-critical vaccination, and compare strategies (Tolić et al. 2018, Eq. 10).
+
+    At ``time`` each strategy sees who is still susceptible, and nothing else of the outbreak,
+    and gives its doses to those nodes. A dose protects a node unless it is infected before
+    ``time + delay``. All strategies are judged on the same realizations, none of which served
+    to plan.
+
+    Parameters
+    ----------
+    sources
+        The labels of the nodes that are infected at time 0.
+    snapshot
+        Instead, the states at ``time``, as for `detect_source`. Unlisted nodes are susceptible.
+    time
+        When the doses are given. With a snapshot it only sets the clock, and is 0 by default.
+    delay
+        How long a dose takes to work.
+    doses
+        Their number, or as a float up to 1, their fraction of all nodes.
+    strategies
+        Which to compare; ``"none"`` always is. ``"random"``, ``"degree"`` and ``"temporal"``
+        draw nodes evenly, in proportion to their degree, and in proportion to their chance of
+        escaping until the dose works. ``"impact"`` ranks them by the infections that a dose
+        prevents.
+    own
+        A list of labels, the most urgent first, to compare as the strategy ``"own"``.
+    infection_times, onset_times, assumed_age
+        With a snapshot and delays that have memory: when each case that has not recovered
+        entered its state, as a mapping or the path of a table. That is its infection time, or
+        after a latent period its onset time. Cases without one have been in their state for
+        ``assumed_age``.
+    times
+        The rising times of the curves. By default, an even grid that covers the infections.
+    samples
+        The number of realizations on which the strategies are compared.
+    planning_samples
+        The number for each stage of planning. ``"impact"`` takes eight stages, the others one.
+    store, client, progress
+        As for `simulate`. The store also keeps the planning.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``final_size``, ``averted``, ``doses_given`` and ``doses_wasted`` (strategy); ``cases``
+        so far and ``infected`` (strategy, time); ``advantage`` (strategy, versus), the paired
+        difference in infections; ``escape_probability`` and ``dose_effect`` (node). Each has a
+        twin ``NAME_stderr``. ``plan`` (strategy, dose) lists the labels to vaccinate, and
+        ``priority`` (strategy, node) continues that order over all nodes, from 1.
+    """
+    network = check_ensemble(ensemble).network
+    whole_number("samples", samples, least=1, most=MOST_SAMPLES)
+    planned = whole_number("planning_samples", planning_samples, least=1, most=MOST_SAMPLES)
+    history = History(infection_times, onset_times, assumed_age)
+    scenario = _scenario(ensemble, sources, snapshot, history, time, delay, doses)
+    names, listed = _names(strategies, own), _own_list(network, own)
+    grid = _default_times(scenario) if times is None else time_grid(times)
+    if grid[0] < scenario.opening.time:
+        raise InputError(f"the curves cannot start at {grid[0]:g}, before the snapshot")
+    check_memory(
+        f"keeping curves at {len(grid):,} times",
+        6 * 8 * len(grid) * len(names) * len(COMPARTMENTS) * TALLY,
+        "give fewer times",
+    )
+    shown = None if progress is None else flag("progress", progress)
+
+    def run_survey(survey: Survey) -> xr.Dataset:
+        home = store and f"{os.fspath(store).rstrip('/')}/{PRIVATE}/planning-{survey.stage}"
+        return run(survey, samples=planned, store=home, client=client, progress=shown)
+
+    question = Comparison(scenario, names, listed, grid, planned)
+    with _claimed(store, question, int(samples)):
+        stages = f", in up to {STAGES} stages" if "impact" in names else ""
+        logging.getLogger(__name__).info("Planning%s.", stages)
+        question = replace(question, plan=make_plan(scenario, names, listed, run_survey))
+    logging.getLogger(__name__).info("Comparing the strategies.")
+    return run(question, samples=samples, store=store, client=client, progress=shown)
+
+
+def _claimed(store: Any, question: "Comparison", samples: int) -> AbstractContextManager[Any]:
+    """Make the store this job's, or refuse it, before the planning is written inside it."""
+    if store is None:
+        return nullcontext()
+    return claim_store(as_folder(store), question, question.frame(), question.notes(), samples)
+
+
+def _scenario(
+    ensemble: Ensemble,
+    sources: Any,
+    snapshot: Any,
+    history: History,
+    time: Any,
+    delay: Any,
+    doses: Any,
+) -> Scenario:
+    if (sources is None) == (snapshot is None):
+        raise InputError("give either the sources or a snapshot")
+    if time is None and snapshot is None:
+        raise InputError("give the time at which the doses are given, counted from the sources")
+    time, delay = real_number("time", 0 if time is None else time), real_number("delay", delay)
+    if ensemble.model.discrete:
+        whole_number("in discrete time, time", time)
+        whole_number("in discrete time, delay", delay)
+    count = _count_doses(doses, ensemble.network.n_nodes)
+    if snapshot is not None:
+        allowed = read_snapshot(ensemble, snapshot, "susceptible")
+        opening, about = from_snapshot(ensemble, allowed, time, history)
+    elif given := [name for name, value in history._asdict().items() if value is not None]:
+        raise InputError(
+            f"{given[0]} describes the cases of a snapshot; with sources, leave it out"
+        )
+    else:
+        opening, about = from_sources(ensemble, sources)
+    about |= {"dose_time": time, "dose_delay": delay, "doses": count}
+    return Scenario(ensemble, opening, Campaign(time, time + delay, count), about)
+
+
+def _count_doses(doses: Any, n_nodes: int) -> int:
+    if isinstance(doses, numbers.Integral) or real_number("doses", doses) > 1:
+        return whole_number("doses", doses, most=n_nodes)
+    return round(doses * n_nodes)
+
+
+def _names(strategies: Any, own: Any) -> list[str]:
+    if isinstance(strategies, str) or not isinstance(strategies, Iterable):
+        strategies = [strategies]
+    known = [*STRATEGIES, "own"]
+    wanted = {choice("a strategy", name, known) for name in strategies}
+    if "own" in wanted and own is None:
+        raise InputError('the strategy "own" needs your list of nodes, as own (--own-file)')
+    return [
+        name for name in known if name in {"none", *wanted} or (name == "own" and own is not None)
+    ]
+
+
+def _own_list(network: Network, own: Any) -> np.ndarray:
+    """Distinct positions in the user's order. A set has none, and takes that of the network."""
+    nodes = network.index_of([] if own is None else own)
+    distinct, first = np.unique(nodes, return_index=True)
+    return (distinct if isinstance(own, set | frozenset) else nodes[np.sort(first)]).astype(
+        np.uint32
+    )
+
+
+def _default_times(scenario: Scenario) -> np.ndarray:
+    """An even grid past the deadline and the infections of some outbreaks without doses."""
+    law, opening = scenario.ensemble._law, scenario.opening
+    search, start = search_for(scenario.ensemble, opening), new_start(opening)
+    seen, count = [np.array([opening.time])], 0
+    for k in range(FIRST_PLANNED, FIRST_PLANNED + _PILOT_REALIZATIONS):
+        draw_start(law, k, opening, start)
+        spread_on(law, k, opening, start, search)
+        seen.append(search.time[outbreak_nodes(search)])
+        clear(search)
+        if (count := count + len(seen[-1])) >= _PILOT_CASES:
+            break
+    last = max(
+        np.quantile(np.concatenate(seen), 0.998, method="higher"), scenario.campaign.deadline
+    )
+    span = 1.5 * (last - opening.time) or 1.0
+    return np.unique(opening.time + even_grid(span, whole=scenario.ensemble.model.discrete))
+
+
+@dataclass(frozen=True)
+class Comparison(Estimator):
+    kind = "vaccinate"
+
+    scenario: Scenario
+    names: list[str]
+    own: np.ndarray
+    times: np.ndarray
+    planning_samples: int
+    plan: Plan | None = None
+    """It follows from the rest. So the job is known, and its store claimed, before it is made."""
+
+    def describe(self) -> dict[str, Any]:
+        own = {"own": f"{len(self.own):,} nodes #{digest(self.own)}"} if "own" in self.names else {}
+        return self.scenario.describe() | own | {"planning_samples": self.planning_samples}
+
+    def notes(self) -> dict[str, Any]:
+        return {"engine": self.scenario.ensemble.engine}
+
+    def frame(self) -> xr.Dataset:
+        names, labels = np.array(self.names, object), self.scenario.ensemble.network.labels
+        return xr.Dataset(
+            coords={"strategy": names, "versus": names, "time": self.times, "node": labels}
+        )
+
+    def measure(self, block: int, start: int, stop: int) -> Sums:
+        assert self.plan is not None
+        ensemble, opening = self.scenario.ensemble, self.scenario.opening
+        law, campaign, strategies = ensemble._law, self.scenario.campaign, self.plan.strategies
+        search, times = search_for(ensemble, opening), new_start(opening)
+        trial, ledger = self._workspace()
+        if ensemble.engine == "numba":
+            judge(law, start, stop, opening, times, campaign, strategies, search, trial, ledger)
+        else:
+            for k in range(start, stop):
+                draw_start(law, k, opening, times)
+                for i, dosed in enumerate(trial.dosed):
+                    set_deadlines(search, dosed[: trial.given[i]], campaign.deadline)
+                    solve_by_scipy(ensemble, k, opening, times, search)
+                    if i == 0:
+                        choose_doses(law, k, campaign, strategies, search, trial)
+                    score_strategy(
+                        law, k, opening, times, campaign.deadline, i, search, trial, ledger
+                    )
+        # The plan reaches `finalize` as part of the first shard.
+        return ledger.scores._asdict() | (self.plan.findings if start == 0 else {})
+
+    def _workspace(self) -> tuple[Trial, Ledger]:
+        n, rows = self.scenario.ensemble.network.n_nodes, len(self.names)
+        dosed = np.empty((rows, self.scenario.campaign.doses), np.uint32)
+        given, sizes = np.zeros((2, rows), np.int64)
+        trial = Trial(dosed, given, sizes, np.empty(n), new_events(n))
+        curves = np.zeros((rows, len(COMPARTMENTS), len(self.times), TALLY), np.int64)
+        final_size, doses_given, doses_wasted = np.zeros((3, rows, TALLY), np.int64)
+        advantage = np.zeros((rows, rows, TALLY), np.int64)
+        scores = Scores(curves, final_size, doses_given, doses_wasted, advantage)
+        scratch = Totals(
+            curves=curves[0],
+            trajectories=np.zeros((0, 0, 0), np.int32),
+            infections=np.zeros(0, np.int32),
+            infections_by_bin=np.zeros((0, 0), np.int32),
+            sizes=np.zeros(n + 1, np.int32),
+        )
+        return trial, Ledger(new_grid(self.times), scratch, scores)
+
+    @classmethod
+    def merge(cls, total: Sums, other: Sums) -> None:
+        for name, values in other.items():
+            total[name] = total[name] + values if name in total else values
+
+    @classmethod
+    def finalize(cls, frame: xr.Dataset, sums: Sums, samples: int) -> xr.Dataset:
+        def mean(name: str, dims: tuple[str, ...], tallies: np.ndarray) -> dict[str, Any]:
+            return with_errors(name, dims, moments.of_tallies(tallies, samples))
+
+        variables = mean("final_size", ("strategy",), sums["final_size"])
+        variables |= mean("averted", ("strategy",), sums["advantage"][:, 0])
+        for name in ("doses_given", "doses_wasted"):
+            variables |= mean(name, ("strategy",), sums[name])
+        variables |= mean("advantage", ("strategy", "versus"), sums["advantage"])
+        curves = dict(zip(COMPARTMENTS, sums["curves"].swapaxes(0, 1), strict=True))
+        spared, stderr = moments.of_tallies(curves["susceptible"], samples)
+        variables |= with_errors(
+            "cases", ("strategy", "time"), (frame.sizes["node"] - spared, stderr)
+        )
+        variables |= mean("infected", ("strategy", "time"), curves["infected"])
+        for name in ("escape_probability", "dose_effect"):
+            variables |= with_errors(name, "node", (sums[name], sums[f"{name}_stderr"]))
+
+        priority, doses = sums["priority"], frame.attrs["doses"]
+        rows, nodes = np.nonzero((priority > 0) & (priority <= doses))
+        labels = np.full((len(priority), doses), None, object)
+        labels[rows, priority[rows, nodes] - 1] = frame.node.values[nodes]
+        variables["priority"] = (("strategy", "node"), priority)
+        # Passed as a plain array, text with gaps would have its None turned into NaN.
+        variables["plan"] = xr.Variable(("strategy", "dose"), labels, fastpath=True)
+        return xr.Dataset(variables, coords=frame.coords).assign_coords(
+            dose=np.arange(1, doses + 1)
+        )
