@@ -32,6 +32,7 @@ _HOME_OF = {
 }
 _MODULES = {
     "generators": "networks.generators",
+    "jobs": "jobs",
     "on_the_fly": "on_the_fly",
     "theory": "theory",
 }

@@ -9,25 +9,42 @@ from pathlib import Path
 import xarray as xr
 
 from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.answers import combine, read_separate_answer, read_sweep
 from ensemble_dask.runtime.assembly import assemble
 from ensemble_dask.runtime.estimator import KINDS, Question
-from ensemble_dask.runtime.folder import as_folder
-from ensemble_dask.runtime.store import Store, open_store
+from ensemble_dask.runtime.folder import Folder, as_folder
+from ensemble_dask.runtime.store import LARGEST_LOADED, Store, has_record, open_store
 
 
-def open_result(store: str | os.PathLike[str]) -> xr.Dataset:
+def open_result(store: str | os.PathLike[str] | Folder) -> xr.Dataset:
     """The result in a store, whether its run is finished, running or interrupted.
 
     The attribute ``samples`` says how many samples it holds, and ``finished`` is 1 or 0.
     Before the first checkpoint there are only coordinates. A result larger than 0.5 GB
-    stays in the store, as Dask arrays.
+    stays in the store, as Dask arrays. The result of a sweep has a dimension for each swept key.
     """
     folder = as_folder(store)
+    if (sweep := read_sweep(folder)) is None:
+        return _open(folder, LARGEST_LOADED)
+    axes, points = sweep
+    return combine(axes, [_open_point(point, LARGEST_LOADED / len(points)) for point in points])
+
+
+def _open_point(folder: Folder, largest_loaded: float) -> xr.Dataset | None:
+    result = read_separate_answer(folder, largest_loaded)
+    if result is None and has_record(folder):
+        result = _open(folder, largest_loaded)
+    return result if result is not None and result.attrs.get("samples") != 0 else None
+
+
+def _open(folder: Folder, largest_loaded: float) -> xr.Dataset:
+    if (answer := read_separate_answer(folder, largest_loaded)) is not None:
+        return answer
     held = open_store(folder)
     while True:
         # A live writer replaces what is being read, so a read counts only if it outlasted none.
         try:
-            result = _read(held)
+            result = _read(held, largest_loaded)
         except (StoreError, OSError, ValueError, KeyError, RuntimeError) as error:
             if (latest := open_store(folder)).record == held.record:
                 if isinstance(error, StoreError):
@@ -40,9 +57,9 @@ def open_result(store: str | os.PathLike[str]) -> xr.Dataset:
         held = latest
 
 
-def _read(store: Store) -> xr.Dataset:
+def _read(store: Store, largest_loaded: float) -> xr.Dataset:
     if store.record["published"]:
-        return store.published()
+        return store.published(largest_loaded)
     return assemble(_kind(store), store.frame(), store).assign_attrs(finished=0)
 
 

@@ -17,11 +17,12 @@ from typing import Any, NoReturn
 
 from ensemble_dask.cli.output import add_output_arguments, answer
 from ensemble_dask.errors import ClusterError, InputError, StoreError
+from ensemble_dask.runtime.redaction import without_secrets
 from ensemble_dask.version import __version__
 
 PROGRAM = "ensemble-dask"
 
-VERBS = {
+QUESTIONS = {
     "simulate": "epidemic curves, final size and each node's risk",
     "propagation-times": "when the outbreak arrives, and who spreads it fastest",
     "detect-source": "where an observed outbreak started",
@@ -29,9 +30,19 @@ VERBS = {
     "percolation": "the probability and size of a large outbreak",
     "disorder": "how the time and hops of fastest paths grow with the network",
     "on-the-fly": "outbreaks from a degree distribution alone",
+}
+VERBS = QUESTIONS | {
     "info": "how a network is read, and what it is like",
     "convert": "save a network in a form that loads quickly",
     "show": "summarize, plot or export the result in a store",
+    "run": "run a job file to its end, or estimate its cost",
+    "submit": "start a job file on a cluster or in the background, and return",
+    "status": "how far a job is, the time left, and its error if any",
+    "result": "fetch the result of a job",
+    "cancel": "stop a job, and keep what it has done",
+    "resume": "start a stopped job again, from its store alone",
+    "jobs": "list the jobs in a folder or on a cluster",
+    "certificates": "make the certificates for a cluster with mutual TLS",
 }
 
 
@@ -71,11 +82,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, StoreError, ClusterError, OSError, MemoryError) as error:
-        reason = " ".join(str(error).splitlines()) or type(error).__name__
+        reason = " ".join(without_secrets(str(error)).splitlines()) or type(error).__name__
         print(f"{PROGRAM}: error: {reason}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print(f"{PROGRAM}: interrupted; with --store, the same command resumes", file=sys.stderr)
+        print(f"{PROGRAM}: interrupted; with a store, the same command resumes", file=sys.stderr)
         if argv is not None:
             raise
         # Compiled code cannot be interrupted, and an orderly exit would wait for it.

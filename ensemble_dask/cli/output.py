@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import re
 import shlex
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ensemble_dask.cli.summary import as_json, as_text, summarize
+from ensemble_dask.runtime.redaction import without_secrets
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +30,7 @@ def answer(
     from ensemble_dask.runtime.run import noting
 
     check_outputs(args)
-    with noting(command=shlex.join(map(_without_secrets, command))):
+    with noting(command=shlex.join(map(without_secrets, command))):
         result = compute(args)
     present(result, args)
 
@@ -60,8 +60,3 @@ def present(result: xr.Dataset, args: argparse.Namespace) -> None:
             from ensemble_dask.plots import plot
 
             plot(result, args.plot)
-
-
-def _without_secrets(word: str) -> str:
-    """An address can carry a password, or a signature in its query."""
-    return re.sub(r"(?<=://)[^/]*@|\?.*", "", word) if "://" in word else word

@@ -40,8 +40,18 @@ def build_ensemble(args: argparse.Namespace) -> Ensemble:
     from ensemble_dask.ensemble import Ensemble
 
     model = build_model(args)
-    network = load_network(args)
+    network = _network(args)
     return Ensemble(network, model, mapping=args.mapping, seed=args.seed, engine=args.engine)
+
+
+def _network(args: argparse.Namespace) -> Network:
+    """The points of a sweep share the last network, for as long as they read it the same way."""
+    kept = getattr(args, "job_networks", {})
+    key = (args.network, args.format, args.directed, args.columns, args.weighted)
+    if key not in kept:
+        kept.clear()
+        kept[key] = load_network(args)
+    return kept[key]
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,25 +59,56 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--samples", metavar="N", type=count, help="how many realizations")
     group.add_argument("--seed", metavar="S", type=count, default=1, help="default: 1")
     group.add_argument(
-        "--store", metavar="PATH", help="Zarr store; the same command resumes or extends it"
+        "--store",
+        metavar="PATH",
+        help="Zarr store, a folder or s3:// address; the same command resumes or extends it",
     )
+    add_cluster_arguments(group, threads=True)
+
+
+def add_cluster_arguments(group: argparse._ActionsContainer, *, threads: bool) -> None:
     where = group.add_mutually_exclusive_group()
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    where.add_argument("--threads", metavar="N", type=count, help="default: all allowed cores")
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster, or its scheduler file (.json)"
+    )
+    if threads:
+        where.add_argument("--threads", metavar="N", type=count, help="default: all allowed cores")
+    group.add_argument(
+        "--tls", metavar="FOLDER", help="the cluster's certificates (default: $ENSEMBLE_DASK_TLS)"
+    )
+
+
+@contextmanager
+def cluster(args: argparse.Namespace) -> Iterator[Any]:
+    """A client of --scheduler, or None. Local runs in this block keep to --threads."""
+    if args.scheduler is not None:
+        from ensemble_dask.runtime.connection import connected
+
+        with connected(args.scheduler, args.tls) as client:
+            yield client
+        return
+    if args.tls is not None:
+        raise InputError("--tls applies to a cluster; add --scheduler ADDRESS")
+    if (threads := getattr(args, "threads", None)) is None:
+        yield None
+        return
+    if threads < 1:
+        raise InputError(f"--threads must be at least 1, not {threads}")
+    import dask
+
+    with dask.config.set(num_workers=threads):
+        yield None
 
 
 @contextmanager
 def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The keywords that every sampling function takes. Call it inside this block."""
-    import dask
-
-    if args.threads is not None and args.threads < 1:
-        raise InputError(f"--threads must be at least 1, not {args.threads}")
-    options = {"store": args.store, "client": args.scheduler, "progress": not args.quiet}
-    if args.samples is not None:
-        options["samples"] = args.samples
-    with dask.config.set({} if args.threads is None else {"num_workers": args.threads}):
-        yield options
+    with cluster(args) as client:
+        options = {"store": args.store, "client": client, "progress": not args.quiet}
+        if args.samples is not None:
+            options["samples"] = args.samples
+        # A job brings its store and cluster apart from the options, which a verb may refuse.
+        yield options | getattr(args, "job_keywords", {})
 
 
 def add_node_list_arguments(group: argparse._ArgumentGroup, name: str, about: str) -> None:

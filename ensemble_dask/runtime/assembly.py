@@ -128,4 +128,5 @@ def _write_block(
     rows = slice(first, first + result.sizes[dimension])
     for name in names:
         region = tuple(rows if dim == dimension else slice(None) for dim in result[name].dims)
-        zarr.open_array((folder / name).zarr(), mode="r+")[region] = result[name].values
+        array = zarr.open_array((folder / name).zarr(), mode="r+", zarr_format=3)
+        array[region] = result[name].values

@@ -17,10 +17,13 @@ from ensemble_dask.runtime.rounds import Handle, Round
 class Backend(Protocol):
     handle: Handle
 
+    def expect(self, seconds: float, most_threads: int) -> None:
+        """Announce the work ahead, for one thread, and how many threads could share it."""
+
     def threads(self) -> int: ...
 
     def check_reaches(self, check: Callable[[], None]) -> None:
-        """Run a check on each worker process, before work starts."""
+        """Have each worker process pass a check, before the next round that it takes part in."""
 
     def compute(self, round: Round, advance: Callable[[int], Any]) -> list[Any]:
         """The outputs of a round. ``advance`` is told the size of each finished shard."""
@@ -37,6 +40,9 @@ class Threads:
 
     def get(self) -> Question:
         return self._question
+
+    def expect(self, seconds: float, most_threads: int) -> None:
+        pass
 
     def threads(self) -> int:
         return self._threads
@@ -58,7 +64,9 @@ class Threads:
 def open_backend(question: Question, client: Any) -> Iterator[Backend]:
     """``client`` is a Client, a scheduler's address, or None for the active client if any."""
     if client is None and "distributed" in sys.modules:
-        client = _active_client()
+        from ensemble_dask.runtime.connection import active_client
+
+        client = active_client()
     if client is not None:
         from ensemble_dask.runtime.cluster import open_cluster
 
@@ -70,12 +78,3 @@ def open_backend(question: Question, client: Any) -> Iterator[Backend]:
         yield threads
     finally:
         threads.pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _active_client() -> Any:
-    from distributed import Client
-
-    try:
-        return Client.current()
-    except ValueError:
-        return None

@@ -4,7 +4,7 @@ import shutil
 from typing import Any
 
 from ensemble_dask.errors import InputError
-from ensemble_dask.runtime.folder import as_folder
+from ensemble_dask.runtime.folder import LocalFolder, as_folder
 
 
 def check_memory(what: str, nbytes: float, way_out: str) -> None:
@@ -21,8 +21,11 @@ def check_memory(what: str, nbytes: float, way_out: str) -> None:
 
 def check_disk(what: str, nbytes: float, store: Any, way_out: str) -> None:
     """``nbytes`` is the size of the finished store, part of which may be there already."""
-    path = as_folder(store).path
-    existing = next(folder for folder in [path, *path.parents] if folder.exists())
+    folder = as_folder(store)
+    if not isinstance(folder, LocalFolder):
+        return
+    path = folder.path
+    existing = next(parent for parent in [path, *path.parents] if parent.exists())
     room = shutil.disk_usage(existing).free
     if nbytes > room:
         room += sum(file.stat().st_size for file in path.rglob("*") if file.is_file())

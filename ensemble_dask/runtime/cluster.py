@@ -1,149 +1,183 @@
-"""Run rounds on a dask.distributed cluster.
+"""Run rounds on a dask.distributed cluster, whose workers may come and go."""
 
-The question, with its network, travels as a worker plugin. The scheduler hands it once to
-each worker, also to those that join later, and no task depends on where it is.
-"""
-
-import asyncio
 import logging
-import pickle
-import threading
+import queue
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
-import cloudpickle
-import numpy as np
-from distributed import Client, SchedulerPlugin, WorkerPlugin, as_completed, get_worker
+from distributed import Client, Future, KilledWorker
 
-from ensemble_dask.errors import ClusterError, InputError, StoreError
+from ensemble_dask.errors import ClusterError, StoreError
+from ensemble_dask.runtime.connection import (
+    TICK_SECONDS,
+    check_connection,
+    check_scheduler,
+    check_version,
+    connected,
+    next_of,
+    version_probe,
+    watchfully,
+)
+from ensemble_dask.runtime.depot import Depot, DepotHandle
 from ensemble_dask.runtime.estimator import Question
 from ensemble_dask.runtime.rounds import Handle, Round
+from ensemble_dask.runtime.setbacks import SchedulerLost, StoreUnreachable, WorkersDied
+from ensemble_dask.runtime.watching import current_watcher
 from ensemble_dask.version import __version__
 
-
-class Parcel(WorkerPlugin):
-    """Holds a pickled question on a worker. The first task opens it, off the event loop."""
-
-    def __init__(self, question: Question) -> None:
-        arrays: list[pickle.PickleBuffer] = []
-        self.pickled: bytes | None = cloudpickle.dumps(question, 5, buffer_callback=arrays.append)
-        self.arrays = [np.frombuffer(array.raw(), np.uint8) for array in arrays]
-
-    def setup(self, worker: Any) -> None:
-        self.lock = threading.Lock()
-
-    def open(self) -> Question:
-        with self.lock:
-            if self.pickled is not None:
-                # NumPy's own memory gets huge pages, which random access needs for its speed.
-                for position, array in enumerate(self.arrays):
-                    self.arrays[position] = array.copy()
-                self.question: Question = pickle.loads(self.pickled, buffers=self.arrays)
-                self.pickled = None
-        return self.question
-
-
-@dataclass(frozen=True)
-class ParcelHandle:
-    name: str
-
-    def get(self) -> Question:
-        parcel: Any = get_worker().plugins[self.name]
-        return parcel.open()
-
-
-class Janitor(SchedulerPlugin):
-    """Frees the parcel of a client that was killed."""
-
-    def __init__(self, client: str, parcel: str) -> None:
-        self.client, self.name = client, parcel
-
-    def remove_client(self, scheduler: Any, client: str) -> None:
-        if client == self.client:
-            scheduler.remove_plugin(self.name)
-            if self.name in scheduler.worker_plugins:
-                freeing = scheduler.unregister_worker_plugin(None, self.name)
-                self.task = asyncio.ensure_future(freeing)
+_ANSWER_SECONDS = 30.0
+"""A worker that takes longer over a check is passed over. Its tasks make the same checks."""
 
 
 class Cluster:
-    def __init__(self, client: Client, handle: Handle) -> None:
-        self.client, self.handle = client, handle
+    def __init__(self, client: Client, name: str) -> None:
+        self.client, self.name = client, name
+        self.handle: Handle = DepotHandle(name, __version__)
+        self._watcher = current_watcher()
+        self._ahead = {"seconds_left": 0.0, "most_threads": 1}
+        self._check: Callable[[], None] | None = None
+        self._admitted: set[str] = set()
+        self._without_workers = False
+
+    def expect(self, seconds: float, most_threads: int) -> None:
+        self._ahead = {"seconds_left": seconds, "most_threads": most_threads}
 
     def threads(self) -> int:
-        return max(1, sum(self.client.nthreads().values()))
+        workers = self._workers()
+        self._admit(workers)
+        return max(1, sum(workers.values()))
 
     def check_reaches(self, check: Callable[[], None]) -> None:
-        for worker, error in self.client.run(check, on_error="return").items():
-            if isinstance(error, StoreError):
-                raise ClusterError(f"on the worker {worker}, {error}")
+        self._check, self._admitted = check, set()
 
     def compute(self, round: Round, advance: Callable[[int], Any]) -> list[Any]:
+        try:
+            return self._compute(round, advance)
+        except KilledWorker as error:
+            raise WorkersDied(
+                f"workers keep dying in the middle of this job, lately {error.last_worker.address}"
+                "; see their logs, and give them more memory or fewer threads"
+            ) from error
+        except CancelledError as error:
+            raise SchedulerLost from error
+        except (ClusterError, StoreUnreachable):
+            raise
+        except Exception:
+            # A worker that joined in this round may be the cause, and its check says so clearly.
+            self._admit(self._workers())
+            raise
+
+    def _compute(self, round: Round, advance: Callable[[int], Any]) -> list[Any]:
+        check_connection(self.client)
         with warnings.catch_warnings():
             # Without a store, the state of a chain comes back as part of the next graph.
             warnings.filterwarnings("ignore", "Sending large graph")
             futures = self.client.get(round.graph, [*round.outputs, *round.samples], sync=False)
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        asked = time.monotonic()
+
+        def tick() -> None:
+            nonlocal asked
+            advance(0)
+            if time.monotonic() - asked > 8 * TICK_SECONDS:
+                self._workers()
+                asked = time.monotonic()
+
         try:
-            for shard in as_completed(futures[len(round.outputs) :], loop=self.client.loop):
-                if shard.status in ("error", "cancelled"):
-                    shard.result()
-                advance(round.samples[shard.key])
-                shard.release()
-            return self.client.gather(futures[: len(round.outputs)])
+            for _ in futures:
+                future = next_of(ended, self.client, tick)
+                if future.status in ("error", "cancelled"):
+                    watchfully(self.client, future.result)
+                if future.key in round.samples:
+                    advance(round.samples[future.key])
+                    future.release()
+            outputs = futures[: len(round.outputs)]
+            return watchfully(self.client, partial(self.client.gather, outputs), tick)
         finally:
             for future in futures:
                 future.release()
 
+    def ask_depot(self, request: str, **arguments: Any) -> Any:
+        check_connection(self.client)
+        serve = getattr(self.client.scheduler, self.name)
+        call = partial(self.client.sync, serve, request=request, **arguments)
+        try:
+            return watchfully(self.client, call)
+        except (OSError, ValueError) as error:
+            # A scheduler that was replaced, or that lost this client, has no depot.
+            raise SchedulerLost from error
+
+    def _workers(self) -> dict[str, int]:
+        """The threads of each worker."""
+        workers = self.ask_depot("expect", **self._ahead)
+        if not workers and not self._without_workers:
+            logging.getLogger(__name__).info("The cluster has no workers; waiting for some.")
+        self._without_workers = not workers
+        self._watcher.count_workers(len(workers))
+        return workers
+
+    def _admit(self, workers: dict[str, int]) -> None:
+        if newcomers := sorted(workers.keys() - self._admitted):
+            check_workers(self.client, self._check, newcomers)
+            self._admitted.update(newcomers)
+
+
+def check_workers(
+    client: Client, check: Callable[[], None] | None, workers: list[str] | None = None
+) -> None:
+    """Refuse workers with another version, or that fail a check of the store."""
+    for worker, found in _on_workers(client, version_probe(), workers).items():
+        if isinstance(found, str):
+            check_version(f"the worker {worker}", found)
+    for worker, error in ({} if check is None else _on_workers(client, check, workers)).items():
+        if isinstance(error, StoreUnreachable):
+            raise StoreUnreachable(f"on the worker {worker}, {error}")
+        if isinstance(error, StoreError | PermissionError | ValueError):
+            raise ClusterError(f"on the worker {worker}, {error}")
+
+
+def _on_workers(
+    client: Client, function: Callable[[], Any], workers: list[str] | None
+) -> dict[str, Any]:
+    # Nested, as `version_probe` is. A slow store must not stop a worker's heartbeats.
+    async def off_the_event_loop() -> Any:
+        import asyncio
+
+        return await asyncio.to_thread(function)
+
+    deadline = time.monotonic() + _ANSWER_SECONDS
+
+    def give_up_when_late() -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError
+
+    call = partial(client.run, off_the_event_loop, workers=workers, on_error="return")
+    try:
+        return watchfully(client, call, give_up_when_late)
+    except TimeoutError:
+        return {}
+
 
 @contextmanager
 def open_cluster(question: Question, client: Any) -> Iterator[Cluster]:
-    with ExitStack() as stack:
-        if isinstance(client, str):
-            client = stack.enter_context(_connect(client))
-        if not isinstance(client, Client):
-            raise InputError(f"client must be a distributed.Client or an address, not {client!r}")
-        _check_versions(client)
-        name = f"ensemble-dask-{uuid.uuid4().hex}"
-        stack.callback(_withdraw, client, name)
-        client.register_plugin(Janitor(client.id, name), name=name)
-        client.register_plugin(Parcel(question), name=name)
-        yield Cluster(client, ParcelHandle(name))
-
-
-def _connect(address: str) -> Client:
-    try:
-        return Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ClusterError(f"cannot reach a scheduler at {address}: {error}") from error
-
-
-def _check_versions(client: Client) -> None:
-    # Nested, so that it is sent whole and runs where the package is missing.
-    def installed() -> str:
+    with connected(client) as client:
+        check_scheduler(client)
+        cluster = Cluster(client, f"ensemble_dask_{uuid.uuid4().hex}")
+        watchfully(
+            client, partial(client.register_plugin, Depot(cluster.name, client.id, question))
+        )
         try:
-            from ensemble_dask.version import __version__
-        except ImportError:
-            return "no ensemble-dask"
-        return f"ensemble-dask {__version__}"
-
-    workers = client.run(installed, on_error="ignore")
-    if not workers:
-        logging.getLogger(__name__).info("The cluster has no workers yet; waiting for some.")
-    found = {f"the worker {address}": version for address, version in workers.items()}
-    found["the scheduler"] = client.run_on_scheduler(installed)
-    for where, version in found.items():
-        if version != f"ensemble-dask {__version__}":
-            raise ClusterError(f"{where} has {version}; install version {__version__} there")
-
-
-def _withdraw(client: Client, name: str) -> None:
-    """A failure here must not hide the result, or the error that ended the run."""
-    if client.status == "running":
-        with suppress(OSError, ValueError):
-            client.unregister_worker_plugin(name)
-        with suppress(OSError, ValueError):
-            client.unregister_scheduler_plugin(name)
+            # An unfit worker is refused before a store is made.
+            cluster.threads()
+            yield cluster
+        finally:
+            with suppress(SchedulerLost):
+                cluster.ask_depot("close")

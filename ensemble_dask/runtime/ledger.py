@@ -15,6 +15,9 @@ class Ledger(Protocol):
     def done(self) -> list[int]:
         """The samples of each lane so far."""
 
+    def confirm(self) -> None:
+        """Make sure that the ledger can be reached, and is still this run's to write."""
+
     def restorer(self, lane: int) -> Callable[[], Sums] | None:
         """A task's way to the sums that it must continue, if there are any."""
 
@@ -35,6 +38,9 @@ class Memory:
         self._question = question
         self._sums: dict[int, Sums] = {}
         self.done = [0] * question.lanes
+
+    def confirm(self) -> None:
+        pass
 
     def restorer(self, lane: int) -> Callable[[], Sums] | None:
         # Independent sums are merged here, rather than sent back to the workers.

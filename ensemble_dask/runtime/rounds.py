@@ -26,6 +26,8 @@ _GROWTH = 16
 """Outbreaks differ greatly in cost, so a round is at most this many times the last."""
 _SECONDS_PER_BYTE = 3e-8
 """A shard runs this long for each byte of its sums, which keeps merging them cheap."""
+_SECONDS_PER_THREAD = 0.005
+"""A shard runs this long for each thread, so the scheduler sees at most 200 in a second."""
 _SPLIT_SECONDS = 0.002
 _FAN_IN = 4
 
@@ -82,7 +84,7 @@ class Pace:
     """Sizes each round from the one before."""
 
     def __init__(self) -> None:
-        self.samples = 0
+        self.rounds = self.samples = 0
         self.seconds_per_sample = math.inf
         self.shard_seconds = SHARD_SECONDS
         self.round_seconds = ROUND_SECONDS
@@ -116,10 +118,13 @@ class Pace:
         self, spans: Sequence[Span], outcomes: Sequence[Outcome], wall: float, threads: int
     ) -> None:
         busy = sum(outcome.seconds for outcome in outcomes)
+        self.rounds += 1
         self.samples = sum(span.stop - span.start for span in spans)
         self.seconds_per_sample = max(busy, 1e-9) / self.samples
         nbytes = max(outcome.nbytes for outcome in outcomes)
-        self.shard_seconds = max(SHARD_SECONDS, nbytes * _SECONDS_PER_BYTE)
+        self.shard_seconds = max(
+            SHARD_SECONDS, nbytes * _SECONDS_PER_BYTE, threads * _SECONDS_PER_THREAD
+        )
         idle = wall - busy / threads
         wanted = max(ROUND_SECONDS, 4 * self.shard_seconds, 30 * idle)
         self.round_seconds = min(wanted, 2 * self.round_seconds, LONGEST_ROUND_SECONDS)

@@ -1,12 +1,14 @@
 """The driver: run a question round by round, until it has its samples."""
 
 import logging
+import math
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -20,13 +22,17 @@ from ensemble_dask.runtime.estimator import ChainEstimator, Question
 from ensemble_dask.runtime.folder import as_folder
 from ensemble_dask.runtime.ledger import Ledger, Memory
 from ensemble_dask.runtime.rounds import Pace, Round, add_lane
+from ensemble_dask.runtime.setbacks import StoreUnreachable, WorkersDied
 from ensemble_dask.runtime.store import Store, attributes, claim_store
+from ensemble_dask.runtime.watching import current_watcher
 
 MOST_SAMPLES = 2**31 - 1
 """Exact sums have room for this many terms."""
 
 FIRST_LOOK = 256
 """A stopping rule is tried at this many samples, and then each time a quarter more are in."""
+
+_ATTEMPTS = 3
 
 _NOTES: ContextVar[dict[str, Any] | None] = ContextVar("notes", default=None)
 
@@ -57,6 +63,9 @@ def run(
     folder = None if store is None else as_folder(store)
     notes = question.notes() | (_NOTES.get() or {})
     frame = question.frame().assign_attrs(attributes(question.kind, question.describe(), notes))
+    watcher = current_watcher()
+    if (trial := watcher.stand_in(question, frame, samples, may_stop=bool(until))) is not None:
+        return trial
     with ExitStack() as stack:
         backend = stack.enter_context(open_backend(question, client))
         driver = _Driver(question, frame, backend, samples, until, progress)
@@ -68,7 +77,9 @@ def run(
         try:
             held = stack.enter_context(claim_store(folder, question, frame, notes, samples))
             backend.check_reaches(held.check_visible)
-            return driver.complete(held)
+            result = driver.complete(held)
+            watcher.published(str(folder), result)
+            return result
         except OSError as error:
             if isinstance(error, ConnectionError) or error.errno is None:
                 raise
@@ -96,7 +107,7 @@ class _Driver:
 
     def complete(self, store: Store) -> xr.Dataset:
         if any(store.done):
-            held = sum(store.done) if self.chains else sum(store.done) // len(self.lanes)
+            held = store.samples
             logging.getLogger(__name__).info("%s holds %s samples.", store.folder, f"{held:,}")
         recomputed = set()
         while True:
@@ -104,7 +115,8 @@ class _Driver:
                 self.sample(store)
                 # One lane is cheap to publish again, which also mends a damaged result.
                 if not store.record["published"] or len(self.lanes) == 1:
-                    publish(type(self.question), self.frame, store, self.backend)
+                    kind = type(self.question)
+                    _persist(partial(publish, kind, self.frame, store, self.backend), store)
                 return store.published()
             except DamagedCheckpoint as damage:
                 lane = damage.args[1]
@@ -119,13 +131,22 @@ class _Driver:
         # With a stopping rule, the number of samples is only a bound.
         total = None if self.until else sum(self._quotas(self.samples))
         scale = 1 if self.chains else len(self.lanes)
-        with _bar(self.progress, sum(ledger.done), total, scale) as advance:
+        watcher = current_watcher()
+        with _bar(self.progress, sum(ledger.done), total, scale) as draw:
+
+            def show(measured: int) -> None:
+                draw(measured)
+                kept = sum(ledger.done) // scale
+                watcher.progress(kept, measured / scale, total and total // scale)
+
+            show(sum(ledger.done))
             for target in self._targets():
                 quotas = self._quotas(target)
                 if any(done > quota for done, quota in zip(ledger.done, quotas, strict=True)):
                     continue
                 while ledger.done != quotas:
-                    self._round(ledger, quotas, advance)
+                    _persist(partial(self._round, ledger, quotas, show), ledger)
+                    show(sum(ledger.done))
                 if self.until and self.until(assemble(type(self.question), self.frame, ledger)):
                     return
 
@@ -140,17 +161,52 @@ class _Driver:
     def _quotas(self, samples: int) -> list[int]:
         return [self.question.quota(lane, samples) for lane in self.lanes]
 
-    def _round(self, ledger: Ledger, quotas: list[int], advance: Callable[[int], Any]) -> None:
-        began, threads = time.perf_counter(), self.backend.threads()
+    def _round(self, ledger: Ledger, quotas: list[int], show: Callable[[int], Any]) -> None:
+        self._announce(ledger.done, quotas)
+        threads = self.backend.threads()
         spans = self.pace.plan(ledger.done, quotas, threads, chains=self.chains)
         round = Round()
         for span in spans:
             restore, keep = ledger.restorer(span.lane), ledger.keeper(span)
             add_lane(round, self.backend.handle, span, restore, keep, chains=self.chains)
+        measured, first_shard = sum(ledger.done), math.inf
+
+        def advance(samples: int) -> None:
+            nonlocal measured, first_shard
+            measured += samples
+            if samples:
+                first_shard = min(first_shard, time.perf_counter())
+            show(measured)
+
         outcomes = self.backend.compute(round, advance)
         ledger.commit(spans, [outcome.kept for outcome in outcomes])
+        # The time before the first shard may have gone to another job, or to waiting for workers.
+        shard = sum(outcome.seconds for outcome in outcomes) / len(round.samples)
+        wall = time.perf_counter() - first_shard + shard
         busy_threads = min(threads, len(spans) if self.chains else len(round.samples))
-        self.pace.observe(spans, outcomes, time.perf_counter() - began, busy_threads)
+        self.pace.observe(spans, outcomes, wall, busy_threads)
+
+    def _announce(self, done: list[int], quotas: list[int]) -> None:
+        """The first samples pay for compiling, so they say little about the others."""
+        if self.pace.rounds < 2:
+            return
+        # A run with a stopping rule is expected to go on for as long again.
+        left = sum(quotas) if self.until else sum(quotas) - sum(done)
+        most_threads = len(self.lanes) if self.chains else left
+        self.backend.expect(left * self.pace.seconds_per_sample, most_threads)
+
+
+def _persist(step: Callable[[], None], ledger: Ledger) -> None:
+    """Try again after workers died, or while they could not reach the store."""
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            return step()
+        except (WorkersDied, StoreUnreachable) as setback:
+            if attempt == _ATTEMPTS:
+                raise
+            logging.getLogger(__name__).info("Trying again: %s", str(setback).partition(";")[0])
+            # This waits until the store is back.
+            ledger.confirm()
 
 
 def _is_watched() -> bool:
@@ -161,7 +217,7 @@ def _is_watched() -> bool:
 def _bar(shown: bool, done: int, total: int | None, lanes: int) -> Iterator[Callable[[int], Any]]:
     """A sample of a result in blocks counts once all ``lanes`` have it."""
     if not shown:
-        yield lambda samples: None
+        yield lambda measured: None
         return
     from tqdm import tqdm
 
@@ -175,10 +231,4 @@ def _bar(shown: bool, done: int, total: int | None, lanes: int) -> Iterator[Call
         mininterval=0.2 if _is_watched() else 10.0,
         miniters=0,
     ) as bar:
-
-        def advance(samples: int) -> None:
-            nonlocal done
-            done += samples
-            bar.update(min(done, total or done) / lanes - bar.n)
-
-        yield advance
+        yield lambda measured: bar.update(min(measured, total or measured) / lanes - bar.n)

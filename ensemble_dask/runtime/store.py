@@ -15,18 +15,18 @@ import xarray as xr
 
 from ensemble_dask.digests import digest
 from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.answers import ANSWER
 from ensemble_dask.runtime.arrays import read_dataset, write_group, write_variables
 from ensemble_dask.runtime.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
-from ensemble_dask.runtime.estimator import Question, Sums
-from ensemble_dask.runtime.folder import Folder
+from ensemble_dask.runtime.estimator import ChainEstimator, Question, Sums
+from ensemble_dask.runtime.folder import PRIVATE, Confirm, Folder, is_plain_name
 from ensemble_dask.runtime.rounds import Span
 from ensemble_dask.version import __version__
 
 FORMAT_VERSION = 1
 
-PRIVATE = "_ensemble_dask"
 _RECORD = "record.json"
-_LARGEST_LOADED = 2**29
+LARGEST_LOADED = 2**29
 
 
 class Record(TypedDict):
@@ -34,6 +34,7 @@ class Record(TypedDict):
     package_version: str
     id: str
     kind: str
+    chains: bool
     job: dict[str, Any]
     frame: dict[str, str]
     """A digest of each variable of the frame."""
@@ -48,13 +49,21 @@ class Record(TypedDict):
 
 
 class Store:
-    def __init__(self, folder: Folder, record: Record) -> None:
-        self.folder, self.record = folder, record
+    def __init__(self, folder: Folder, record: Record, confirm: Confirm = lambda: None) -> None:
+        self.folder, self.record, self._confirm = folder, record, confirm
         self._checkpoints = folder / PRIVATE / "checkpoints"
 
     @property
     def done(self) -> list[int]:
         return [kept["samples"] if kept else 0 for kept in self.record["checkpoints"]]
+
+    @property
+    def samples(self) -> int:
+        """As the user counts them: chains share the samples, and every block takes them all."""
+        return sum(self.done) // (1 if self.record["chains"] else len(self.done))
+
+    def confirm(self) -> None:
+        self._confirm()
 
     def restorer(self, lane: int) -> Callable[[], Sums] | None:
         return self.reader(lane) if self.record["checkpoints"][lane] else None
@@ -89,6 +98,7 @@ class Store:
 
     def update(self, **changes: Any) -> None:
         record: Any = {**self.record, **changes}
+        self.confirm()
         (self.folder / PRIVATE).write_json(_RECORD, record)
         self.record = record
 
@@ -124,8 +134,8 @@ class Store:
         write_group(self.folder, result.attrs, result)
         self.update(published=True, variables=names)
 
-    def published(self) -> xr.Dataset:
-        return read_dataset(self.folder, largest_loaded=_LARGEST_LOADED)
+    def published(self, largest_loaded: float = LARGEST_LOADED) -> xr.Dataset:
+        return read_dataset(self.folder, largest_loaded=largest_loaded)
 
 
 def attributes(
@@ -134,6 +144,10 @@ def attributes(
     """What every result says about itself."""
     about = {"kind": kind, "format_version": FORMAT_VERSION, "package_version": version}
     return about | job | notes
+
+
+def has_record(folder: Folder) -> bool:
+    return (folder / PRIVATE).read(_RECORD) is not None
 
 
 def open_store(folder: Folder) -> Store:
@@ -154,6 +168,7 @@ def claim_store(
         package_version=__version__,
         id=uuid.uuid4().hex,
         kind=question.kind,
+        chains=isinstance(question, ChainEstimator),
         job=question.describe(),
         frame={str(name): _digest(values.values) for name, values in frame.variables.items()},
         notes=notes,
@@ -164,8 +179,8 @@ def claim_store(
     )
     private = folder / PRIVATE
     _own_record(folder, fresh, question)
-    with private.lock("lock") as free:
-        if not free:
+    with private.lock("lock") as confirm:
+        if confirm is None:
             raise StoreError(f"another run is writing to {folder}; wait for it, or stop it")
         # Another run may have come and gone since the first look.
         record = _own_record(folder, fresh, question)
@@ -174,8 +189,9 @@ def claim_store(
             write_group(private / "frame", {}, frame)
             write_group(private, {})
             private.make_durable()
-        store = Store(folder, record or fresh)
+        store = Store(folder, record or fresh, confirm)
         published = store.record["published"] and store.record["notes"] == fresh["notes"]
+        private.remove(ANSWER)
         store.update(notes=fresh["notes"], wanted=samples, published=published)
         if "zarr.json" not in folder.names():
             write_group(folder, store.attributes())
@@ -229,11 +245,10 @@ def _read_record(folder: Folder) -> Record | None:
         )
     if Record.__required_keys__ - record.keys():
         raise damaged
-    # These names become paths to read and to remove, so they must stay inside the store.
     names = list(record["variables"])
     for kept in filter(None, record["checkpoints"]):
         names += [kept["name"], *kept["arrays"]]
-    if any(name in ("", ".", "..", PRIVATE) or set(name) & set("/\\") for name in names):
+    if not all(map(is_plain_name, names)):
         raise damaged
     return record  # type: ignore[return-value]
 

@@ -164,7 +164,7 @@ def test_a_reader_always_sees_a_whole_result_while_the_writer_replaces_it(store)
 @pytest.mark.parametrize("harm", [lambda path: path.unlink(), lambda path: path.write_bytes(b"x")])
 def test_a_damaged_checkpoint_is_computed_again(store, harm):
     run(Means(), samples=40, store=store)
-    harm(next(store.glob("_ensemble_dask/checkpoints/*/total/c/0/0")))
+    harm(next(store.glob("_ensemble_dask/checkpoints/*/_packed/c/0")))
     with pytest.warns(UserWarning, match="damaged"):
         resumed = run(Means(), samples=60, store=store)
     assert_same_numbers(resumed, run(Means(), samples=60))

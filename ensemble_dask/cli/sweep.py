@@ -1,0 +1,35 @@
+"""The summary of a sweep, which is the result of a job and has no verb of its own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ensemble_dask.cli.summary import Measured, Summary, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def summarize(result: xr.Dataset) -> Summary:
+    import numpy as np
+
+    from ensemble_dask.runtime.answers import single_numbers
+
+    swept = result.attrs["swept"].split()
+    grids = np.meshgrid(*(result[dim].values for dim in swept), indexing="ij")
+    columns: dict[str, Any] = {
+        dim: grid.ravel().tolist() for dim, grid in zip(swept, grids, strict=True)
+    }
+    names = single_numbers(result)
+    for name in names:
+        cells = result[name].transpose(*swept).values.ravel().tolist()
+        if f"{name}_stderr" in result:
+            errors = result[f"{name}_stderr"].transpose(*swept).values.ravel().tolist()
+            cells = list(map(Measured, cells, errors))
+        columns[name.replace("_", " ")] = cells
+    facts = {
+        "Points": f"{grids[0].size:,}{'' if result.attrs['finished'] else ' (not finished)'}",
+        "One in full": "ensemble-dask show STORE/points/NAME",
+    }
+    title = f"Sweep of {str(result.attrs.get('analysis')).replace('_', '-')}"
+    return Summary(title, facts, [Table("points", "By point (mean ± standard error)", columns)])

@@ -1,0 +1,235 @@
+"""Start, follow and stop jobs, in this process or through a scheduler."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ensemble_dask.checks import flag, real_number
+from ensemble_dask.errors import InputError, StoreError
+from ensemble_dask.jobs import inputs, launch
+from ensemble_dask.jobs.description import Job, JobFile, JobLike, read_job
+from ensemble_dask.jobs.state import (
+    Status,
+    read_status,
+    request_cancel,
+    statuses_in,
+    statuses_of,
+    stores_root,
+)
+from ensemble_dask.jobs.stored import check_place
+from ensemble_dask.jobs.validation import check_models
+from ensemble_dask.runtime.folder import Folder, as_folder
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+StoreLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.5
+_CANCEL_SECONDS = 60.0
+
+
+def run(
+    job: JobLike,
+    *,
+    store: StoreLike | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run a job to its end in this process, and return its result. The same call resumes it.
+
+    ``job`` is the path of a job file, or a dict with the same keys. ``store`` overrides the
+    job's own. With a cluster, both this process and the workers must see the store.
+    """
+    from ensemble_dask.jobs.driver import drive
+    from ensemble_dask.results import open_result
+
+    if progress is not None:
+        flag("progress", progress)
+    described = read_job(job)
+    folder = _folder(*_store_of(described, store), None)
+    with connected_or_local(client) as client:
+        drive(folder, _place(described, folder), client=client, progress=progress)
+    return open_result(folder)
+
+
+def submit(job: JobLike, *, store: StoreLike | None = None, client: Any = None) -> Status:
+    """Copy a job and its input files into its store, start it, and return.
+
+    The job goes on after this process has ended: on the cluster, or without one in the
+    background on this machine. With a cluster, the store is a path as the cluster sees it.
+    """
+    described = read_job(job)
+    with connected_or_local(client) as client:
+        folder = _folder(*_store_of(described, store), client)
+        return _launch(folder, _place(described, folder))
+
+
+def resume(store: StoreLike, *, client: Any = None) -> Status:
+    """Start a stopped job again from its last checkpoint, as `submit` would, and return."""
+    with _reaching(store, client) as folder:
+        return _launch(folder, None)
+
+
+def status(store: StoreLike, *, client: Any = None) -> Status:
+    """How a job is doing. A client is needed only if this process cannot see the store."""
+    with _reaching(store, client) as folder:
+        return _where_it_is(folder, read_status)
+
+
+def cancel(store: StoreLike, *, client: Any = None) -> Status:
+    """Stop a job, and wait up to a minute until it has. Its checkpoints are kept."""
+    with _reaching(store, client) as folder:
+        _where_it_is(folder, request_cancel)
+        return _await_end(folder, _CANCEL_SECONDS)
+
+
+def result(
+    store: StoreLike, *, client: Any = None, wait: bool = False, timeout: float | None = None
+) -> xr.Dataset:
+    """The result of a job, or with a warning what there is of it so far.
+
+    With ``wait``, first wait for the job's end, and raise a StoreError unless it has finished.
+    A ``timeout`` in seconds implies ``wait``, and raises a TimeoutError when it has passed.
+    A result that comes through a scheduler is loaded into memory.
+    """
+    from ensemble_dask.results import open_result
+    from ensemble_dask.runtime.capacity import check_memory
+
+    wait = flag("wait", wait) or timeout is not None
+    seconds = float("inf") if timeout is None else real_number("timeout", timeout, finite=False)
+    with _reaching(store, client) as folder:
+        now = _await_end(folder, seconds if wait else 0)
+        if wait and now.active:
+            raise TimeoutError(f"after {seconds:g} s {_verdict(now)}")
+        if wait and now.state != "finished":
+            raise StoreError(_verdict(now))
+        try:
+            found = open_result(folder)
+        except StoreError as error:
+            if now.state == "finished" or now.samples:
+                raise
+            raise StoreError(f"there is no result yet; {_verdict(now)}") from error
+        if now.state != "finished":
+            warnings.warn(f"this result may be incomplete; {_verdict(now)}", stacklevel=2)
+        if _is_remote(folder):
+            way_out = "open the store where it lies, which reads it in parts"
+            check_memory("fetching the result", found.nbytes, way_out)
+            found.load(scheduler="threads")
+        return found
+
+
+def list_jobs(folder: StoreLike | None = None, *, client: Any = None) -> list[Status]:
+    """The jobs whose stores lie in a folder, the latest last.
+
+    By default the folder is $ENSEMBLE_DASK_STORES, or else the working directory. A scheduler
+    lists its own $ENSEMBLE_DASK_STORES, and all jobs that it has started.
+    """
+    with connected_or_local(client) as client:
+        if folder is not None:
+            return _where_it_is(_folder(folder, Path.cwd(), client), statuses_in)
+        if client is None:
+            return statuses_in(as_folder(stores_root() or "."))
+        from ensemble_dask.jobs.remote import on_scheduler
+
+        return on_scheduler(client, _known_here)
+
+
+def _known_here() -> list[Status]:
+    root = stores_root()
+    if root is None:
+        return statuses_of(launch.LAUNCHED)
+    return statuses_in(as_folder(root), tuple(launch.LAUNCHED))
+
+
+def _store_of(described: JobFile, store: StoreLike | None) -> tuple[StoreLike, Path]:
+    """The store, and where it is if it is relative."""
+    if store is not None:
+        return store, Path.cwd()
+    if described.store is None:
+        raise InputError("a job needs a store; give one with store=")
+    return described.store, described.home
+
+
+def _folder(store: StoreLike, home: Path, client: Any) -> Folder:
+    as_folder(store)
+    location = os.fspath(store).removeprefix("file://")
+    if client is not None:
+        from ensemble_dask.jobs.remote import RemoteFolder, on_scheduler
+    if (
+        "://" not in location
+        and not location.startswith(("/", "~"))
+        and not os.path.isabs(location)
+    ):
+        root = stores_root() if client is None else on_scheduler(client, stores_root)
+        location = (
+            f"{root.rstrip('/')}/{Path(location).as_posix()}" if root else str(home / location)
+        )
+    return as_folder(location) if client is None else RemoteFolder(client, location)
+
+
+def _place(described: JobFile, folder: Folder) -> Job:
+    """Check all that can be checked here, and then copy the inputs to the store."""
+    located = inputs.located(described.job, described.home)
+    check_models(located)
+    job, files = inputs.gather(located)
+    _where_it_is(folder, check_place, job)
+    inputs.upload(files, folder)
+    return job
+
+
+def _launch(folder: Any, job: Job | None) -> Status:
+    if _is_remote(folder):
+        return folder.call(launch.launch, job, None, with_scheduler=True)
+    import dask
+
+    return launch.launch(folder, job, dask.config.get("num_workers", None))
+
+
+def _await_end(folder: Folder, seconds: float) -> Status:
+    deadline = time.monotonic() + seconds
+    while (now := _where_it_is(folder, read_status)).active and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return now
+
+
+def _verdict(now: Status) -> str:
+    verb = "is" if now.active else "has" if now.state == "failed" else "was"
+    return f"the job in {now.store} {verb} {now.state}" + (f": {now.error}" if now.error else "")
+
+
+def _is_remote(folder: Folder) -> bool:
+    return hasattr(folder, "call")
+
+
+def _where_it_is(folder: Any, function: Callable[..., T], *arguments: Any) -> T:
+    return folder.call(function, *arguments) if _is_remote(folder) else function(folder, *arguments)
+
+
+@contextmanager
+def _reaching(store: StoreLike, client: Any) -> Iterator[Folder]:
+    with connected_or_local(client) as client:
+        yield _folder(store, Path.cwd(), client)
+
+
+@contextmanager
+def connected_or_local(client: Any) -> Iterator[Any]:
+    if client is None and "distributed" not in sys.modules:
+        yield None
+        return
+    from ensemble_dask.runtime.connection import active_client, check_scheduler, connected
+
+    if client is None and (client := active_client()) is None:
+        yield None
+        return
+    with connected(client) as opened:
+        check_scheduler(opened)
+        yield opened

@@ -1,0 +1,115 @@
+"""Carry out a job: hold its store, compute its points one by one, and report how it goes."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from ensemble_dask.errors import StoreError
+from ensemble_dask.jobs.analysis import Analysis, Options
+from ensemble_dask.jobs.description import Job
+from ensemble_dask.jobs.inputs import in_store
+from ensemble_dask.jobs.reporter import Notices, Reporter
+from ensemble_dask.jobs.state import JOB, LOCK, STATE, Status, job_folder, read_part
+from ensemble_dask.jobs.stored import check_place, stored_job, write_job
+from ensemble_dask.runtime.folder import Folder
+from ensemble_dask.runtime.watching import watching
+
+_logger = logging.getLogger(__name__)
+
+
+def drive(
+    store: Folder,
+    job: Job | None,
+    *,
+    client: Any,
+    progress: bool | None,
+    started: Callable[[], None] = lambda: None,
+) -> None:
+    """Run a job whose inputs are in the store, or with None the job that the store holds.
+
+    ``started`` is called once the store shows the job as running and the cluster is found fit.
+    """
+    with ExitStack() as stack:
+        if job is None:
+            stored_job(store)
+        confirm = stack.enter_context(job_folder(store).lock(LOCK))
+        if confirm is None:
+            raise StoreError(f"the job in {store} is running; wait for it, or cancel it")
+        if job is None:
+            job = stored_job(store)
+        else:
+            check_place(store, job)
+            write_job(store, job)
+        status = Status(str(store), "running", job.analysis, points=len(job.points()))
+        reporter = stack.enter_context(Reporter(store, confirm, status))
+        stack.enter_context(watching(reporter))
+        stack.enter_context(_recording_notices(reporter))
+        if client is not None:
+            from ensemble_dask.runtime.cluster import check_workers
+
+            check_workers(
+                client, partial(_check_visible, store, read_part(store, STATE)["attempt"])
+            )
+        started()
+        _compute(store, job, reporter, {"client": client, "progress": progress})
+
+
+def _compute(store: Folder, job: Job, reporter: Reporter, where: dict[str, Any]) -> None:
+    from ensemble_dask.runtime.answers import POINTS, answered_options, clear_sweep, write_sweep
+
+    analysis, points, networks = Analysis(job.analysis), job.points(), {}  # type: ignore[var-annotated]
+
+    def answer(folder: Folder, options: Options) -> None:
+        args = analysis.parse(in_store(analysis, options, store))
+        args.job_keywords, args.job_networks = where | {"store": str(folder)}, networks
+        _keep(folder, options, analysis.compute(args), reporter)
+
+    if not job.sweep:
+        clear_sweep(store)
+        answer(store, job.options)
+        return
+    write_sweep(store, job.sweep, [point.name for point in points])
+    left = [p for p in points if answered_options(store / POINTS / p.name) != p.options]
+    for done, point in enumerate(left, len(points) - len(left)):
+        reporter.begin_point(done)
+        if where["progress"]:
+            _logger.info("Point %d of %d: %s", done + 1, len(points), point.name)
+        answer(store / POINTS / point.name, point.options)
+
+
+def _keep(folder: Folder, options: Options, result: Any, reporter: Reporter) -> None:
+    """An analysis may take no samples, or make its answer from several runs."""
+    from ensemble_dask.runtime.answers import write_answer
+
+    store, published = reporter.last_published or (None, None)
+    same = store == str(folder) and (result is published or result.identical(published))
+    write_answer(folder, options, None if same else result)
+
+
+@contextmanager
+def _recording_notices(reporter: Reporter) -> Iterator[None]:
+    logger, handler = logging.getLogger("ensemble_dask"), Notices(reporter)
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def record_and_show(message: Any, *details: Any, **more: Any) -> None:
+            reporter.notice(f"warning: {message}")
+            show(message, *details, **more)
+
+        warnings.showwarning = record_and_show
+        logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+
+
+def _check_visible(store: Folder, attempt: str) -> None:
+    if read_part(store, JOB) is None or (read_part(store, STATE) or {}).get("attempt") != attempt:
+        raise StoreError(
+            f"the store {store} is not to be seen; keep it on a shared file system or at an "
+            "s3:// address"
+        )

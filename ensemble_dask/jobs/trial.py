@@ -1,0 +1,163 @@
+"""A dry run: try a job for a moment on this machine, and work out what all of it would take."""
+
+import tempfile
+import time
+import tracemalloc
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.system
+import numpy as np
+import psutil
+import xarray as xr
+
+from ensemble_dask.jobs import inputs
+from ensemble_dask.jobs.analysis import Analysis
+from ensemble_dask.jobs.control import connected_or_local
+from ensemble_dask.jobs.description import JobLike, read_job
+from ensemble_dask.jobs.validation import check_models
+from ensemble_dask.runtime.assembly import assemble
+from ensemble_dask.runtime.estimator import ChainEstimator, Question, Sums
+from ensemble_dask.runtime.ledger import Memory
+from ensemble_dask.runtime.rounds import Span
+from ensemble_dask.runtime.watching import Watcher, watching
+
+_TRIAL_SECONDS = 0.5
+_MOST_TRIED = 7
+"""Of a larger sweep, so many points are tried, evenly spread."""
+_SUMS_HELD = 6
+"""By a thread that merges: four to add, their total, and one that waits."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    points: int
+    samples: int
+    core_seconds: float
+    seconds: float
+    """On ``threads`` threads as fast as this one, without compiling."""
+    threads: int
+    process_bytes: int
+    """Of the driver, and of each worker process."""
+    thread_bytes: int
+    """Beyond that, for each thread."""
+    store_bytes: int
+    """Before compression, so an upper bound."""
+    may_stop_early: bool
+    """A stopping rule makes the samples and the times upper bounds."""
+
+
+def dry_run(job: JobLike, *, client: Any = None) -> Cost:
+    """Estimate a job's time, memory and store size from a few samples. It writes no store.
+
+    The trial runs here, and reads the network. ``client`` only gives the number of threads.
+    """
+    described = read_job(job)
+    located = inputs.located(described.job, described.home)
+    check_models(located)
+    with connected_or_local(client) as client:
+        threads = dask.config.get("num_workers", None) or dask.system.cpu_count()
+        if client is not None:
+            threads = max(1, sum(client.nthreads().values()))
+    analysis, points, trial = Analysis(located.analysis), located.points(), _Trial(threads)
+    tried = np.unique(np.linspace(0, len(points) - 1, _MOST_TRIED).round().astype(int))
+    networks: dict[Any, Any] = {}
+    # A few samples draw warnings that the whole job would not.
+    with tempfile.TemporaryDirectory() as store, watching(trial), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for position in tried:
+            args = analysis.parse(points[position].options)
+            args.job_keywords, args.job_networks = {"store": store, "progress": False}, networks
+            trial.try_out(analysis, args)
+    scale = len(points) / len(tried)
+    return Cost(
+        points=len(points),
+        samples=round(trial.samples * scale),
+        core_seconds=trial.core_seconds * scale,
+        seconds=trial.seconds * scale,
+        threads=threads,
+        process_bytes=trial.process_bytes,
+        thread_bytes=trial.thread_bytes,
+        store_bytes=round(trial.store_bytes * scale)
+        + sum(item.nbytes for item in inputs.gather(located)[1]),
+        may_stop_early=trial.may_stop,
+    )
+
+
+class _Trial(Watcher):
+    """Stands in for each run with a few samples of its first lane. Times are the processor's."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads, self.may_stop = threads, False
+        self.seconds = self.core_seconds = self._own_seconds = 0.0
+        self.samples = self.process_bytes = self.thread_bytes = self.store_bytes = 0
+
+    def try_out(self, analysis: Analysis, args: Any) -> None:
+        began, self._own_seconds, stored = time.process_time(), 0.0, self.store_bytes
+        result = analysis.compute(args)
+        # Reading the network and the like, which one thread does.
+        serial = time.process_time() - began - self._own_seconds
+        self.seconds += serial
+        self.core_seconds += serial
+        self.store_bytes = max(self.store_bytes, stored + result.nbytes)
+        self.process_bytes = max(self.process_bytes, psutil.Process().memory_info().rss)
+
+    def stand_in(
+        self, question: Question, frame: xr.Dataset, samples: int, *, may_stop: bool
+    ) -> xr.Dataset:
+        began, lanes = time.process_time(), question.lanes
+        sampler = _Sampler(question)
+        seconds_per_sample, scratch = sampler.measure(question.quota(0, samples))
+        ledger = Memory(question)
+        ledger.commit([Span(0, 0, sampler.done, 1)], [sampler.sums])
+        result = assemble(type(question), frame, ledger)
+        sums = sum(np.asarray(values).nbytes for values in sampler.sums.values())
+
+        work = sum(question.quota(lane, samples) for lane in range(lanes))
+        chains = isinstance(question, ChainEstimator)
+        self.samples += samples
+        self.may_stop |= may_stop
+        self.core_seconds += work * seconds_per_sample
+        self.seconds += work * seconds_per_sample / min(self.threads, lanes if chains else work)
+        self.thread_bytes = max(self.thread_bytes, scratch + (1 if chains else _SUMS_HELD) * sums)
+        # While a round ends, a lane has two checkpoints.
+        self.store_bytes += (lanes + 1) * sums + result.nbytes + frame.nbytes
+        self.process_bytes = max(self.process_bytes, psutil.Process().memory_info().rss)
+        self._own_seconds += time.process_time() - began
+        return result.assign_attrs(finished=1)
+
+
+class _Sampler:
+    def __init__(self, question: Any) -> None:
+        self._question, self.done = question, 0
+        self.sums: Sums = {}
+
+    def measure(self, most: int) -> tuple[float, int]:
+        """The seconds that a sample takes, and the bytes that a call allocates."""
+        # The first call compiles.
+        self._take(1)
+        was_tracing = tracemalloc.is_tracing()
+        tracemalloc.start()
+        tracemalloc.reset_peak()
+        before = tracemalloc.get_traced_memory()[0]
+        self._take(1)
+        scratch = tracemalloc.get_traced_memory()[1] - before
+        if not was_tracing:
+            tracemalloc.stop()
+        count = 4
+        while (seconds := self._take(count)) < _TRIAL_SECONDS and count < most:
+            count = min(most, int(count * min(8, 1.5 * _TRIAL_SECONDS / max(seconds, 1e-6))))
+        return seconds / count, scratch
+
+    def _take(self, count: int) -> float:
+        question, start, began = self._question, self.done, time.process_time()
+        self.done += count
+        if isinstance(question, ChainEstimator):
+            self.sums = question.advance(0, self.sums or None, start, self.done)
+        elif start == 0:
+            self.sums = question.measure(0, start, self.done)
+        else:
+            question.merge(self.sums, question.measure(0, start, self.done))
+        return time.process_time() - began

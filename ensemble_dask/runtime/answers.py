@@ -1,0 +1,124 @@
+"""What a job adds to the stores of its runs: their final answers, and the grid of a sweep."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.arrays import read_dataset, write_group, write_variables
+from ensemble_dask.runtime.folder import PRIVATE, Folder, is_plain_name
+
+ANSWER = "answer.json"
+POINTS = "points"
+_SWEEP = "sweep.json"
+
+Axes = dict[str, list[Any]]
+
+
+def write_answer(folder: Folder, options: dict[str, Any], result: xr.Dataset | None) -> None:
+    """``result`` is needed only if it is not what the run of this store has published."""
+    private = folder / PRIVATE
+    private.remove(ANSWER)
+    private.remove("answer")
+    if result is not None:
+        write_variables(private / "answer", result.variables)
+        write_group(private / "answer", result.attrs, result)
+        (private / "answer").make_durable()
+    private.write_json(ANSWER, {"options": options, "separate": result is not None})
+
+
+def answered_options(folder: Folder) -> dict[str, Any] | None:
+    return ((folder / PRIVATE).read_json(ANSWER) or {}).get("options")
+
+
+def read_separate_answer(folder: Folder, largest_loaded: float) -> xr.Dataset | None:
+    if not ((folder / PRIVATE).read_json(ANSWER) or {}).get("separate"):
+        return None
+    return read_dataset(folder / PRIVATE / "answer", largest_loaded=largest_loaded)
+
+
+def write_sweep(folder: Folder, axes: Axes, points: list[str]) -> None:
+    (folder / PRIVATE).write_json(_SWEEP, {"axes": axes, "points": points})
+
+
+def clear_sweep(folder: Folder) -> None:
+    (folder / PRIVATE).remove(_SWEEP)
+
+
+def read_sweep(folder: Folder) -> tuple[Axes, list[Folder]] | None:
+    """The swept values, and the store of each point, with the last axis changing fastest."""
+    try:
+        sweep = (folder / PRIVATE).read_json(_SWEEP)
+        if sweep is None:
+            return None
+        if not all(map(is_plain_name, sweep["points"])):
+            raise ValueError("a point lies outside the store")
+        return dict(sweep["axes"]), [folder / POINTS / name for name in sweep["points"]]
+    except (ValueError, KeyError, TypeError) as error:
+        raise StoreError(f"the list of points in {folder} is damaged; resume its job") from error
+
+
+def combine(axes: Axes, points: Sequence[xr.Dataset | None]) -> xr.Dataset:
+    """One result with a dimension for each axis. Points that have not started are NaN."""
+    started = [point for point in points if point is not None]
+    taken = {name for point in started for name in (*point.variables, *point.dims)}
+    dims = {key: key.replace("-", "_") for key in axes}
+    dims = {key: f"swept_{dim}" if dim in taken else dim for key, dim in dims.items()}
+    counted = [None if point is None else _counted(point) for point in points]
+    result = _stack(counted, [(dims[key], len(values)) for key, values in axes.items()])
+    result = xr.Dataset() if result is None else result
+    result = result.assign_coords({dims[key]: _labels(values) for key, values in axes.items()})
+    about = {"kind": "sweep", "swept": " ".join(dims.values())}
+    finished = [point for point in started if point.attrs.get("finished", 1)]
+    result.attrs |= about | {"finished": int(len(finished) == len(points))}
+    if started:
+        result.attrs["analysis"] = started[0].attrs["kind"]
+    else:
+        result.attrs["samples"] = 0
+    # The diagnostics of chains are shown for single points only.
+    if "sampler" in result.attrs:
+        result.attrs["point_sampler"] = result.attrs.pop("sampler")
+    return result
+
+
+def single_numbers(sweep: xr.Dataset) -> list[str]:
+    """The variables of a sweep that have one value for each point, apart from errors and counts."""
+    swept = set(sweep.attrs["swept"].split())
+    names = [str(name) for name, values in sweep.data_vars.items() if set(values.dims) == swept]
+    return [name for name in names if name != "point_samples" and not name.endswith("_stderr")]
+
+
+def _counted(point: xr.Dataset) -> xr.Dataset:
+    return point.assign(point_samples=point.attrs["samples"]) if "samples" in point.attrs else point
+
+
+def _stack(points: Sequence[xr.Dataset | None], axes: list[tuple[str, int]]) -> xr.Dataset | None:
+    if not axes:
+        return points[0]
+    (dim, length), size = axes[0], len(points) // axes[0][1]
+    rows = {row: _stack(points[row * size : (row + 1) * size], axes[1:]) for row in range(length)}
+    started = {row: part for row, part in rows.items() if part is not None}
+    if not started:
+        return None
+    joined = xr.concat(
+        list(started.values()),
+        pd.Index(list(started), name=dim),
+        data_vars="all",
+        coords="different",
+        compat="equals",
+        join="outer",
+        combine_attrs="drop_conflicts",
+    )
+    return joined.reindex({dim: range(length)})
+
+
+def _labels(values: list[Any]) -> np.ndarray:
+    if all(type(value) in (int, float) for value in values):
+        return np.array(values)
+    return np.array(
+        [each if isinstance(each, str) else json.dumps(each) for each in values], object
+    )
