@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         return
     print(cell_text(name))
     for title, value in _lines(facts, reading, weights_remark(args, reading)):
-        print(f"  {title:<12}{cell_text(value)}")
+        print(f"  {title:<13}{cell_text(value)}")
 
 
 def _account(reading: Reading) -> dict[str, Any]:
@@ -80,6 +80,7 @@ def _lines(facts: dict[str, Any], reading: Reading, weights: str | None) -> list
     lines += [("Note", change) for change in notice.changes(reading)]
     lines += [("Warning", warning) for warning in facts["warnings"]]
     if facts["directed"]:
+        lines.append(("Reciprocity", f"{facts['reciprocity']:.1%} of the arcs have a reverse"))
         lines.append(("Out-degree", _spread(facts["degree"])))
         lines.append(("In-degree", _spread(facts["in_degree"])))
         components = (

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ensemble_dask.networks.network import Network
@@ -19,6 +20,9 @@ def describe(network: Network) -> dict[str, Any]:
     if network.directed:
         in_degrees = np.bincount(adjacency.indices, minlength=network.n_nodes)
         facts["in_degree"] = _spread(in_degrees)
+        ones = np.ones(adjacency.nnz, dtype=np.int8)
+        arcs = sparse.csr_array((ones, adjacency.indices, adjacency.indptr), adjacency.shape)
+        facts["reciprocity"] = arcs.multiply(arcs.T).nnz / max(arcs.nnz, 1)
     if network.weighted and network.n_edges:
         facts["weight"] = _spread(adjacency.data)
     hubs = np.argsort(-out_degrees, kind="stable")[:_HUBS_NAMED]

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ensemble_dask.networks.text import excerpt
+
 # The one spelling of each integer, so that "007", "+7" and "7.0" stay text.
 INTEGER_PATTERN = r"0|-?[1-9][0-9]{0,99}"
 _INTEGER = re.compile(INTEGER_PATTERN)
@@ -82,12 +84,12 @@ def doubts_about(labels: np.ndarray) -> list[str]:
         if re.fullmatch(r"-?[0-9]+(\.0*)?|[0-9](\.[0-9]+)?e\+[0-9]+", form) and len(form) < 16:
             form = repr(float(form))
         if form in seen:
-            doubts.append(f"{seen[form]!r:.60} and {label!r:.60} were read as different nodes")
+            doubts.append(f"{excerpt(seen[form])} and {excerpt(label)} were read as two nodes")
             break
         seen[form] = label
     words = [label for label in labels if as_integer(label) is None]
     if not doubts and 0 < len(words) <= min(len(labels) // 5, 3):
-        doubts.append(f"{words[0]!r:.60} was read as a node, though most labels are integers")
+        doubts.append(f"{excerpt(words[0])} was read as a node, though most are integers")
     return doubts
 
 
@@ -106,8 +108,8 @@ def suggestion(label: Any, labels: np.ndarray) -> str:
         nearest = min(labels[max(after - 1, 0) : after + 1].tolist(), key=lambda x: abs(x - wanted))
         return f"did you mean {nearest}? ({extent})"
     if close := _close_matches(text, [str(known) for known in labels]):
-        return "did you mean " + " or ".join(f'"{match}"' for match in close) + "?"
-    return "the labels look like " + ", ".join(f'"{known}"' for known in labels[:3])
+        return "did you mean " + " or ".join(excerpt(match) for match in close) + "?"
+    return "the labels look like " + ", ".join(excerpt(known) for known in labels[:3])
 
 
 def _close_matches(text: str, known: list[str]) -> list[str]:

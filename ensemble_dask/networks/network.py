@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.labels import as_int64, plain, suggestion, typed_form
+from ensemble_dask.networks.text import excerpt
 
 _HASHED_AT_ONCE = 1 << 20
 
@@ -93,7 +94,7 @@ class Network:
         missing = np.flatnonzero(positions < 0)
         if len(missing):
             label = plain(wanted[missing[0]])
-            shown = f'"{label}"' if isinstance(label, str) else str(label)
+            shown = excerpt(label) if isinstance(label, str) else str(label)
             others = f", nor {len(missing) - 1:,} more of those given" if len(missing) > 1 else ""
             raise InputError(
                 f"the network has no node {shown}{others}; {suggestion(label, self._labels)}"

@@ -11,7 +11,6 @@ import os
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
+from ensemble_dask.networks.text import excerpt
 
 PathLike = str | os.PathLike[str]
 
@@ -74,7 +74,8 @@ def open_source(path: PathLike) -> File | Folder:
         if filesystem.isdir(location) and "http" not in filesystem.protocol:
             return _open_folder(filesystem, location, name)
         limits.check_expansion(name, size := filesystem.size(location) or 0, size)
-        with filesystem.open(location, "rb") as stream:
+        # Unlike fsspec, Python's own open takes pipes.
+        with (open if is_local(filesystem) else filesystem.open)(location, "rb") as stream:
             # A pipe or a device has no size, and may have no end.
             data = stream.read(size) if size else _drain(stream, partial(_check_stream, name))
     filename = PurePosixPath(location.partition("?")[0] if "://" in name else location).name
@@ -195,15 +196,6 @@ def _decompress(file: File, packed: int) -> File | None:
         return File(file.name, file.filename, _drain(stream, check))
 
 
-def inflated_size(name: str, data: bytes | memoryview, before: int, packed: int) -> int:
-    """`before` plus the size of a zlib stream, found and checked without keeping it."""
-    inflater, size = zlib.decompressobj(), before
-    for start in range(0, len(data), 1 << 14):
-        size += len(inflater.decompress(data[start : start + (1 << 14)]))
-        limits.check_expansion(name, size, packed)
-    return size
-
-
 def _unarchive(file: File, packed: int) -> File | Folder | None:
     members: dict[str, tuple[int, Callable[[], Any]]] = {}
     if file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -239,7 +231,9 @@ def _unarchive(file: File, packed: int) -> File | Folder | None:
         return Folder(file.name, "zarr", inside)
     chosen = _choose_member(file, [member.removeprefix("./") for member in members])
     data = extract(chosen if chosen in members else f"./{chosen}")
-    return File(f"{file.name} ({chosen})", PurePosixPath(chosen).name.lower(), data)
+    return File(
+        f"{file.name} ({excerpt(chosen, 200)[1:-1]})", PurePosixPath(chosen).name.lower(), data
+    )
 
 
 def _check_count(name: str, count: int) -> None:
@@ -266,7 +260,7 @@ def _choose_member(archive: File, members: list[str]) -> str:
         return (namesakes or list(names))[0]
     if not names:
         raise InputError(f"{archive.name}: the archive holds no network file")
-    listed = ", ".join(list(names)[:5]) + (", ..." if len(names) > 5 else "")
+    listed = ", ".join(map(excerpt, list(names)[:5])) + (", ..." if len(names) > 5 else "")
     raise InputError(
         f"{archive.name}: the archive holds several files that could be the network ({listed}); "
         "unpack it and name one"

@@ -4,9 +4,12 @@ import codecs
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ensemble_dask.errors import InputError
-from ensemble_dask.networks.sources import File
+
+if TYPE_CHECKING:
+    from ensemble_dask.networks.sources import File
 
 # UTF-32 comes first, because one of its marks begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -34,7 +37,7 @@ class Text:
         return self.data.count(b"\n", 0, offset) + 1
 
 
-def decode(file: File) -> Text:
+def decode(file: "File") -> Text:
     """Decode a file, or refuse one that is empty or not text."""
     text = Text(file.name, file.data)
     if wide := _wide_encoding(text.data):

@@ -43,6 +43,7 @@ def test_a_directed_network_has_strong_components_too(capsys, contacts):
     facts = info(capsys, contacts, "--directed")
     assert (facts["n_edges"], facts["components"], facts["strong_components"]) == (4, 3, 5)
     assert (facts["largest_strong_component"], facts["in_degree"]["max"]) == (2, 1)
+    assert facts["reciprocity"] == 0.5
 
 
 def test_the_summary_says_how_the_file_was_read(capsys, contacts):

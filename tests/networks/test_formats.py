@@ -188,6 +188,26 @@ def test_a_missing_weight_takes_the_default_of_the_format(read):
     assert edges(read(gml)) == {(1, 2): 1, (2, 3): 4}
 
 
+@pytest.mark.parametrize("version", ["4", "5"])
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32, float])
+@pytest.mark.parametrize("container", [np.array, sparse.csc_array])
+def test_matlab_matrices_of_every_type(read, version, dtype, container):
+    matrix = container(np.eye(4, k=1, dtype=dtype))
+    content = saved(scipy.io.savemat, {"title": "text", "net": matrix}, format=version)
+    assert pairs(read(content, "a.mat")) == "1>2 2>3 3>4"
+
+
+def test_no_damaged_byte_of_a_matlab_file_crashes_the_process(save):
+    content = saved(scipy.io.savemat, {"A": sparse.csc_array(np.eye(3, k=1))})
+    refused = 0
+    for at in range(128, len(content)):
+        try:
+            ed.read_network(save(content[:at] + b"\x7f" + content[at + 1 :]))
+        except ed.InputError:
+            refused += 1
+    assert refused > 30
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -250,7 +270,10 @@ REFUSED = [
     (bytes(range(256)), "neither text nor"),
     (pickle.dumps([(1, 2)]), "never loaded"),
     (saved(np.savez, a=np.array([[1, None]])), "never loaded"),
-    (saved(scipy.io.savemat, {"x": np.eye(4), "y": np.eye(4)}), r"several variables .*\(x, y\)"),
+    (
+        saved(scipy.io.savemat, {"x": np.eye(4), "y": np.eye(4)}),
+        r"several variables .*\(.x., .y.\)",
+    ),
     (saved(scipy.io.savemat, {"x": np.eye(4)})[:150], "cannot be read as a MATLAB file"),
 ]
 

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import tarfile
 import tracemalloc
 import zipfile
@@ -73,6 +74,15 @@ def test_a_url_is_read_and_its_secrets_are_not_shown():
         ed.read_network("memory://user:secret@host/edges?signature=secret")
 
 
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="pipes have no paths here")
+def test_a_pipe_is_read():
+    reader, writer = os.pipe()
+    with open(writer, "wb") as stream:
+        stream.write(EDGES)
+    with open(reader):
+        assert ed.read_network(f"/dev/fd/{reader}").n_edges == 2
+
+
 def test_a_path_is_never_a_pattern(read):
     assert read(EDGES, "edges [1]*.txt").n_edges == 2
 
@@ -80,7 +90,7 @@ def test_a_path_is_never_a_pattern(read):
 REFUSED = [
     (gzip.compress(EDGES)[:-6], "download or save it again"),
     (zipped({"a.txt": EDGES})[:-30], "download or save it again"),
-    (zipped({"a.csv": EDGES, "b.csv": EDGES}), r"several files .*\(a.csv, b.csv\)"),
+    (zipped({"a.csv": EDGES, "b.csv": EDGES}), r"several files .*\(.a.csv., .b.csv.\)"),
     (zipped({"README": b"x"}), "no network file"),
     (zipped({"in.txt": b"1 2\n3\n"}), r"\(in.txt\), line 2"),
     (gzip.compress(gzip.compress(gzip.compress(PACKED["gzip"]))), "more than 3 layers"),

@@ -1,45 +1,28 @@
 """Files of named arrays: MATLAB's .mat, and NumPy's and SciPy's .npz and .npy."""
 
 import io
-import math
-import struct
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ensemble_dask.errors import InputError, require
+from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
 from ensemble_dask.networks.assemble import Listing
+from ensemble_dask.networks.formats.matlab import matlab_variables
 from ensemble_dask.networks.objects import array_listing, matrix_listing
-from ensemble_dask.networks.sources import File, inflated_size, parsing
+from ensemble_dask.networks.sources import File, parsing
 from ensemble_dask.networks.tables.columns import Wanted
+from ensemble_dask.networks.text import excerpt
 
 _USUAL_NAMES = ("a", "adj", "adjacency", "net", "network", "w", "edges", "edge_index", "edgelist")
-_COMPRESSED_ELEMENT = 15
 
 
 def read_matlab(file: File, wanted: Wanted | None) -> Listing:
     """Read the one matrix or list of edges in a .mat file. Nodes count from 1, as in MATLAB."""
-    from scipy.io import loadmat
-
-    with parsing(file.name, "a MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if file.data.startswith(b"MATLAB 7.3"):
-            variables = _hdf5_variables(file)
-        else:
-            _check_elements(file)
-            variables = {}
-            for name, value in loadmat(io.BytesIO(file.data)).items():
-                # The SuiteSparse collection keeps its matrix in a struct, as Problem.A.
-                fields = getattr(getattr(value, "dtype", None), "names", None)
-                if fields and value.size == 1:
-                    variables |= {f"{name}.{key}": value[key].item() for key in fields}
-                else:
-                    variables[name] = value
-        listing = _choose(file.name, variables, wanted, first_label=1)
+    with parsing(file.name, "a MATLAB file"):
+        listing = _choose(file.name, matlab_variables(file), wanted, first_label=1)
     listing.format = "MATLAB"
     return listing
 
@@ -100,13 +83,13 @@ def _choose(
     usual = [key for key in square + narrow if key.rpartition(".")[2].lower() in _USUAL_NAMES]
     found = list(arrays) if wanted else list(dict.fromkeys(usual)) or square or narrow
     if len(found) != 1:
-        listed = ", ".join(found or [key for key in variables if not key.startswith("__")])[:200]
+        listed = ", ".join(map(excerpt, list(found or variables)[:12]))
         amount = "several variables could be" if found else "no variable is"
         raise InputError(
             f"{name}: {amount} a square matrix or a list of edges ({listed}); "
             'save the network alone, or as "A"'
         )
-    array, where = arrays[found[0]], f"{name}, variable {found[0]}"
+    array, where = arrays[found[0]], f"{name}, variable {excerpt(found[0])}"
     if sparse.issparse(array):
         if wanted is not None:
             raise InputError(f"{where}: a sparse matrix has no columns to pick; drop --columns")
@@ -116,58 +99,9 @@ def _choose(
         listing = matrix_listing(array, where)
     else:
         listing = array_listing(array, where, wanted)
-    note = f"variable {found[0]}" if len(variables) > 1 else ""
+    note = f"variable {excerpt(found[0])}" if len(variables) > 1 else ""
     if listing.is_matrix:
         listing.labels = listing.labels + first_label
         note = f"{note}, with " * bool(note) + f"nodes numbered from {first_label}"
     listing.notes += [note] if note else []
     return listing
-
-
-def _check_elements(file: File) -> None:
-    """Measure the compressed variables of a version 5 file before SciPy inflates them."""
-    if not file.data.startswith(b"MATLAB"):
-        return
-    order = "<" if file.data[126:128] == b"IM" else ">"
-    position, total = 128, 0
-    while position + 8 <= len(file.data):
-        kind, size = struct.unpack_from(f"{order}II", file.data, position)
-        position += 8 + size
-        if kind == _COMPRESSED_ELEMENT:
-            content = memoryview(file.data)[position - size : position]
-            total = inflated_size(file.name, content, total, len(file.data))
-
-
-def _hdf5_variables(file: File) -> dict[str, Any]:
-    """The matrices of a version 7.3 file, which is HDF5 with its axes reversed."""
-    h5py = require("h5py", extra="netcdf", purpose=f"reading {file.name}")
-    variables: dict[str, Any] = {}
-    total = 0
-
-    def load(dataset: Any) -> np.ndarray:
-        nonlocal total
-        if dataset.external or dataset.is_virtual:
-            raise InputError(f"{file.name}: its data lie in other files; save it with -v7")
-        total += math.prod(dataset.shape) * dataset.dtype.itemsize
-        limits.check_expansion(file.name, total, len(file.data))
-        return dataset[()]
-
-    def visit(path: str, item: Any) -> None:
-        name = path.replace("/", ".")
-        if path.startswith("#"):
-            return
-        if "MATLAB_sparse" in item.attrs:
-            inside = {
-                k: item[k] for k in item if isinstance(item.get(k, getlink=True), h5py.HardLink)
-            }
-            if inside.keys() >= {"data", "ir", "jc"}:
-                data, rows, starts = (load(inside[key]) for key in ("data", "ir", "jc"))
-                shape = (int(item.attrs["MATLAB_sparse"]), len(starts) - 1)
-                parts = (data, rows.astype(np.int64), starts.astype(np.int64))
-                variables[name] = sparse.csc_array(parts, shape=shape)
-        elif isinstance(item, h5py.Dataset) and item.ndim == 2 and item.dtype.kind in "biuf":
-            variables[name] = load(item).T
-
-    with h5py.File(io.BytesIO(file.data), "r") as content:
-        content.visititems(visit)
-    return variables

@@ -17,6 +17,11 @@ Wanted = Sequence[str | int]
 # Columns are judged by this many rows.
 SAMPLE_ROWS = 5000
 
+_DIRECTIONS = ({"directed"}, {"undirected"}, {"directed", "undirected"})
+_ARROWS = {"->", "--", "→"}
+_INTEGER = re.compile(r"-?[0-9]{1,30}")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d")
+
 
 @dataclass
 class Columns:
@@ -85,9 +90,6 @@ def choose_columns(
         if {cell.casefold() for cell in sample[column]} - {""} in _DIRECTIONS:
             columns.direction = column
     return columns
-
-
-_DIRECTIONS = ({"directed"}, {"undirected"}, {"directed", "undirected"})
 
 
 def _position(where: str, column: str | int, names: Sequence[str] | None, width: int) -> int:
@@ -179,6 +181,9 @@ def _choose_weight(
 def _by_content(where: str, sample: list[list[str]]) -> Columns:
     if len(sample) == 2:
         return Columns(0, 1)
+    if set(sample[1]) <= _ARROWS:
+        weight = 3 if len(sample) > 3 and _is_numeric(sample[3]) else None
+        return Columns(0, 2, weight=weight, direction=1)
     if rival := _rival(sample[:3]):
         first, second = rival
         example = " ".join(column[0] for column in sample[:6])
@@ -196,10 +201,11 @@ def _rival(sample: list[list[str]]) -> tuple[int, int] | None:
     first, second, third = sample
     kinds = [_kind(column) for column in sample]
     expected = _overlap(first, second)
-    if kinds[0] == kinds[2] == "text":
-        is_verb = len(set(second)) == 1 and second[0] in ("->", "--", "<->", "-", "=>", "→")
-        if is_verb or _overlap(first, third) > 2 * expected:
-            return 0, 2
+    # A relation between the two nodes, as in "a knows b".
+    relation = kinds[2] == "text" or (kinds[2] == "integer" and len(set(second)) <= 3)
+    alike = kinds[0] == kinds[2] and kinds[1] == "text"
+    if relation and alike and _overlap(first, third) > 2 * expected:
+        return 0, 2
     if kinds[1] != kinds[2] or kinds[1] not in ("integer", "text"):
         return None
     shared = _overlap(second, third)
@@ -220,10 +226,6 @@ def _rival(sample: list[list[str]]) -> tuple[int, int] | None:
             return (1, 2) if rising and _overlap(first, third) == 0 else None
         return (1, 2) if rising or shared > 0.5 else None
     return None
-
-
-_INTEGER = re.compile(r"-?[0-9]{1,30}")
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d")
 
 
 def _kind(cells: list[str]) -> str:

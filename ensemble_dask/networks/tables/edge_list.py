@@ -61,10 +61,11 @@ def read_edge_list(table: Table, wanted: Wanted | None) -> Listing:
 
 
 def row_directions(cells: pa.ChunkedArray) -> np.ndarray:
-    """Which rows Gephi's Type column calls directed. An empty cell follows the others."""
+    """Which rows an arrow or Gephi's Type column calls directed. Empty cells follow the rest."""
     kinds = pc.utf8_lower(cells)
-    directed = pc.equal(kinds, "directed").to_numpy()
-    return directed if pc.any(pc.equal(kinds, "undirected")).as_py() else np.ones_like(directed)
+    directed = pc.is_in(kinds, pa.array(["directed", "->", "→"])).to_numpy()
+    undirected = pc.is_in(kinds, pa.array(["undirected", "--"])).to_numpy()
+    return directed if undirected.any() else ~undirected
 
 
 def _body(table: Table, header: Header, notes: list[str]) -> Table:

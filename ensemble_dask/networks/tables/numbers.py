@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from ensemble_dask.networks.text import excerpt
 
+_LONGEST_NUMBER = 400
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+(?:[{1}][0-9]*)?"
 _BARE = r"[-+]?(?:[0-9]+(?:[{0}][0-9]*)?|[{0}][0-9]+)" + _EXPONENT
@@ -92,11 +93,13 @@ def check_weights(
 
 
 def _plain(cell: str) -> str:
-    """Full-width digits, no-break spaces and the minus sign as their ASCII forms."""
+    """Full-width digits, no-break spaces and the minus sign as ASCII; nothing if too long."""
+    if len(cell) > _LONGEST_NUMBER:
+        return ""
     if cell.isascii():
         return cell
     # Compatibility forms would also turn 10² into 102.
-    forms = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in cell[:400])
+    forms = (c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in cell)
     return "".join(forms).replace("−", "-")
 
 

@@ -25,6 +25,7 @@ _FIRST_ROWS = re.compile(rb"^[^#%\s][^\n]*", re.MULTILINE)
 # NetworkX ends each line with the edge's attributes, as Python prints a dict.
 _ATTRIBUTES = re.compile(rb"([ \t,;])\{(?:'[^\n]*)?\} *$", re.MULTILINE)
 _WEIGHT = re.compile(rb"[{ ]'weight': (?:np\.\w+\()?'?([^,})']+)")
+_TUPLE = re.compile(rb"^\(([^()\n,]+,[^()\n]+)\),? *$", re.MULTILINE)
 _COLON = re.compile(rb"^([^\s:,#%]+):(?=\s)", re.MULTILINE)
 
 
@@ -37,6 +38,9 @@ def read_text_table(text: Text, layout: str | None, wanted: Wanted | None) -> Li
         separator = b"," if any(b"," in row for row in rows) else b" "
         text = replace(text, data=_COLON.sub(rb"\1" + separator, text.data))
         layout = layout or "adjlist"
+    elif rows and all(map(_TUPLE.match, rows[:-1] or rows)):
+        text = replace(text, data=_TUPLE.sub(lambda row: row[1].replace(b"'", b'"'), text.data))
+        layout = layout or "edgelist"
     table = split(text, sniff(text.data))
     listing = read_table(table, layout, wanted)
     if table.separator in _SEPARATOR_NAMES:
