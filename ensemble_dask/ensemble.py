@@ -118,13 +118,9 @@ class Ensemble:
         An entry is the time from the tail's infection to its transmission. Arcs that never
         transmit are left out; a stored zero is a transmission without delay.
         """
-        law, n = self._law, self.network.n_nodes
-        weights = np.empty(len(law.heads))
-        draw_weights(law, whole_number("k", k), weights)
-        kept = np.flatnonzero(weights < np.inf)
-        indices = self.network.adjacency.indices
-        first_arc = np.searchsorted(kept, law.first_arc).astype(indices.dtype)
-        return sparse.csr_array((weights[kept], indices[kept], first_arc), shape=(n, n))
+        weights = np.empty(len(self._law.heads))
+        draw_weights(self._law, whole_number("k", k), weights)
+        return sparse_weights(self, weights)
 
     def outbreak(
         self, k: int, sources: Any, *, immune: Any = None, horizon: float | None = None
@@ -137,8 +133,6 @@ class Ensemble:
         ``onset_time`` is when it turns infectious. Nodes in ``immune`` are never infected,
         and nobody is after ``horizon``.
         """
-        import xarray as xr
-
         k, n = whole_number("k", k), self.network.n_nodes
         first, protected = sources_and_immune(self.network, sources, immune)
         search = new_search(n)
@@ -149,28 +143,51 @@ class Ensemble:
         cases = outbreak_nodes(search)
         latency, period = np.empty((2, len(cases)))
         draw_realization_courses(self._law, k, cases, latency, period)
-        onset, recovery = np.full((2, n), np.inf)
-        onset[cases] = search.time[cases] + latency
-        recovery[cases] = search.time[cases] + (latency + period)
-
         generation, infector = np.full((2, n), -1)
-        generation[first], cases[: len(first)] = 0, first
-        trace_infectors(self._law, k, search.time, len(first), cases, generation, infector)
-        labels = np.full(n, None, object)
-        labels[infector >= 0] = self.network.labels[infector[infector >= 0]]
+        generation[first], queue = 0, np.resize(first, len(cases))
+        trace_infectors(self._law, k, search.time, len(first), queue, generation, infector)
+        return outbreak_dataset(self, k, search.time, cases, latency, period, generation, infector)
 
-        variables = {"infection_time": search.time, "recovery_time": recovery}
-        if has_latency(self):
-            variables["onset_time"] = onset
-        result = xr.Dataset(
-            {name: ("node", values) for name, values in variables.items()},
-            coords={"node": self.network.labels},
-            attrs=provenance(self) | {"realization": k},
-        )
-        # Passed as a plain array, text with gaps would have its None turned into NaN.
-        result["infector"] = xr.Variable("node", labels, fastpath=True)
-        result["generation"] = ("node", generation)
-        return result
+
+def sparse_weights(ensemble: Ensemble, weights: np.ndarray) -> sparse.csr_array:
+    """The matrix of the finite entries of ``weights`` (arc)."""
+    kept, n = np.flatnonzero(weights < np.inf), ensemble.network.n_nodes
+    indices = ensemble.network.adjacency.indices
+    first_arc = np.searchsorted(kept, ensemble._law.first_arc).astype(indices.dtype)
+    return sparse.csr_array((weights[kept], indices[kept], first_arc), shape=(n, n))
+
+
+def outbreak_dataset(
+    ensemble: Ensemble,
+    k: int,
+    time: np.ndarray,
+    cases: np.ndarray,
+    latency: np.ndarray,
+    period: np.ndarray,
+    generation: np.ndarray,
+    infector: np.ndarray,
+) -> xr.Dataset:
+    """``latency`` and ``period`` are those of the ``cases``; ``infector`` is a position or -1."""
+    import xarray as xr
+
+    onset, recovery = np.full((2, len(time)), np.inf)
+    onset[cases] = time[cases] + latency
+    recovery[cases] = time[cases] + (latency + period)
+    labels = np.full(len(time), None, object)
+    labels[infector >= 0] = ensemble.network.labels[infector[infector >= 0]]
+
+    variables = {"infection_time": time, "recovery_time": recovery}
+    if has_latency(ensemble):
+        variables["onset_time"] = onset
+    result = xr.Dataset(
+        {name: ("node", values) for name, values in variables.items()},
+        coords={"node": ensemble.network.labels},
+        attrs=provenance(ensemble) | {"realization": k},
+    )
+    # Passed as a plain array, text with gaps would have its None turned into NaN.
+    result["infector"] = xr.Variable("node", labels, fastpath=True)
+    result["generation"] = ("node", generation)
+    return result
 
 
 def solve(ensemble: Ensemble, k: int, search: Search, sources: np.ndarray, horizon: float) -> None:

@@ -66,10 +66,22 @@ class Averages:
     def __init__(self, schedule: Schedule, samples: Sequence[int], pairs: Sequence[Pair]) -> None:
         self.samples, self._pairs = sum(samples), pairs
         self._tallies: Sums = {}
-        lengths = np.concatenate([schedule.lengths(count) for count in samples])
-        of_total = schedule.slowest_variance(np.array(samples, float)).sum() / self.samples
-        spread = (schedule.slowest_variance(lengths) / lengths).sum() - of_total
-        self._scale = of_total / self.samples / spread if len(lengths) > 1 else math.nan
+        self.lengths = [schedule.lengths(count) for count in samples]
+        """The batches of each chain."""
+        self.memory = schedule.slowest_variance(np.array(samples, float)).sum() / self.samples
+        """So many samples are worth at least one that is independent."""
+        lengths = np.concatenate(self.lengths)
+        self._batch_variances = schedule.slowest_variance(lengths)
+        spread = (self._batch_variances / lengths).sum() - self.memory
+        self._scale = self.memory / self.samples / spread if len(lengths) > 1 else math.nan
+
+    def jackknife_factor(self, sizes: np.ndarray) -> float:
+        """The same scaling, for the errors of a jackknife over groups of batches of these sizes."""
+        if len(sizes) < 2:
+            return 1.0
+        of_total = self.memory * self.samples
+        spread = self._batch_variances.sum() - of_total * (sizes**2).sum() / self.samples**2
+        return math.sqrt(of_total / spread * (len(sizes) - 1) / len(sizes))
 
     def add(self, state: Sums, open_sums: Sums, open_length: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):

@@ -13,6 +13,9 @@ FEWEST_SWEEPS = 20
 FEWEST_EFFECTIVE = 100
 LARGEST_R_HAT = 1.05
 
+NAMES = {"trace", "effective_sample_size", "r_hat", "quantity", "chain", "draw"}
+"""What the diagnostics add to a result."""
+
 _FEWEST_DRAWS = 4
 
 

@@ -35,6 +35,9 @@ class Chains(ChainEstimator):
     pairs: ClassVar[tuple[Pair, ...]] = ()
     """The sums whose covariance the result needs."""
 
+    def __post_init__(self) -> None:
+        """Refuses a question that chains cannot answer."""
+
     @property
     def lanes(self) -> int:
         return self.walk.sampler.chains
@@ -68,7 +71,7 @@ class Chains(ChainEstimator):
     def on_opening(self, state: Sums, batch: int) -> None:
         """Called after the first sample of each batch."""
 
-    def sources(self, state: Sums) -> np.ndarray | None:
+    def sources(self) -> np.ndarray | None:
         """The sources, if the question has any that stay the same."""
         return None
 
@@ -93,17 +96,18 @@ class Chains(ChainEstimator):
             opened, end = schedule.opening(batch), min(stop, schedule.opening(batch + 1))
             if start == opened:
                 if batch:
-                    self._close(state, opened - schedule.opening(batch - 1))
+                    self.close(state, batch - 1, opened - schedule.opening(batch - 1))
                 end = start + 1
             self.follow(moving, state, opened, start, end)
             if start == opened:
                 self.on_opening(state, batch)
             start = end
-        if (sources := self.sources(state)) is not None:
+        if (sources := self.sources()) is not None:
             state["source_redraws"] = np.array([self.walk.redraws(state, sources)])
         return state
 
-    def _close(self, state: Sums, length: int) -> None:
+    def close(self, state: Sums, batch: int, length: int) -> None:
+        """Count a batch that is complete."""
         add_batch(state, self.batch_sums(state, length), length, self.pairs)
         for name in self.batched:
             state[name][...] = 0

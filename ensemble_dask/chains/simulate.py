@@ -28,7 +28,7 @@ class SimulationChains(Chains):
     def traced(self) -> Sequence[str]:
         return "final_size", "infected_so_far"
 
-    def sources(self, state: Sums) -> np.ndarray | None:
+    def sources(self) -> np.ndarray | None:
         return None if self.question.seeding.drawn else self.question.seeding.nodes
 
     def begin(self, number: int) -> Sums:
@@ -47,8 +47,7 @@ class SimulationChains(Chains):
         )
         kept = len(range(number, question.trajectories, self.lanes))
         return {
-            **self.walk.first_draws(number, keep_weights=False),
-            **self.walk.first_trees(1),
+            **self.walk.begin(number, 1),
             **counts._asdict(),
             "n_immune": np.array([len(question.seeding.immune)]),
             "trajectories": np.full((kept, len(COMPARTMENTS), n_times), -1, np.int32),

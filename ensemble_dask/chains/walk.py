@@ -25,12 +25,24 @@ from ensemble_dask.runtime.estimator import Sums
 _REPAIRED_SHARE = 1 / 16
 """Once the moves between samples redraw more of the network, a fresh search is cheaper."""
 _ALWAYS_REPAIRED = 4
+_SHARING_TREES = 8
+"""From so many trees on, weights are kept rather than hashed each time."""
 
 
 class Walk:
-    """What all chains of one run share. Only ``seeding`` can have sources that are drawn."""
+    """What all chains of one run share.
 
-    def __init__(self, ensemble: Ensemble, sampler: Gibbs, seeding: Seeding | None = None) -> None:
+    ``redraw_nodes`` asks for moves at nodes even where the model gives them nothing to draw.
+    """
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        sampler: Gibbs,
+        seeding: Seeding | None = None,
+        *,
+        redraw_nodes: bool = False,
+    ) -> None:
         if ensemble.engine != "numba":
             raise InputError(
                 "the Gibbs sampler repairs paths in compiled code, which the scipy engine "
@@ -43,7 +55,7 @@ class Walk:
         edges = network.n_edges if law.mean_field else 0
         # Beside its edges, a mean-field network has each node's own latency and recovery.
         fixed = law.latent.kind == FIXED and law.recovery.kind == FIXED
-        nodes = 0 if edges and fixed else network.n_nodes
+        nodes = 0 if edges and fixed and not redraw_nodes else network.n_nodes
         self.units = Units(edges, nodes, seeding.drawn if seeding else 0)
         self.repairs = sampler.thin <= max(_ALWAYS_REPAIRED, _REPAIRED_SHARE * self.sweep)
         self._most_arcs = max(2, int(np.diff(law.first_arc).max()))
@@ -60,7 +72,11 @@ class Walk:
         """The number of moves in which each unit is drawn again once, on average."""
         return sum(self.units)
 
-    def first_draws(self, number: int, *, keep_weights: bool) -> Sums:
+    def begin(self, number: int, trees: int) -> Sums:
+        """A chain's draws and trees before its first sample."""
+        return self.draws(number, keep_weights=trees >= _SHARING_TREES) | self.trees(trees)
+
+    def draws(self, number: int, *, keep_weights: bool) -> Sums:
         law, n = self.ensemble._law, self.ensemble.network.n_nodes
         arcs, pool, is_source = len(law.heads), np.empty(0, np.uint32), np.empty(0, np.uint8)
         if self.seeding and self.seeding.drawn:
@@ -78,7 +94,7 @@ class Walk:
             is_source=is_source,
         )._asdict()
 
-    def first_trees(self, trees: int) -> Sums:
+    def trees(self, trees: int) -> Sums:
         shape = trees, self.ensemble.network.n_nodes
         time = np.full(shape, np.inf)
         if self.seeding:
@@ -97,7 +113,7 @@ class Walk:
         changes = new_changes(moves, min(moves * self._most_arcs, len(law.heads) + 2 * moves))
         key: Any = tuple(map(np.uint64, chain_key(law.seed, number)))
         return Chain(
-            law, key, incoming, self.units, thin, self.repairs, held(Draws, state), changes
+            law, number, key, incoming, self.units, thin, self.repairs, held(Draws, state), changes
         )
 
     def paths(self, chain: Chain, state: Sums, sources: np.ndarray, horizon: float) -> Paths:

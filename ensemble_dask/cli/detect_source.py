@@ -13,6 +13,7 @@ from ensemble_dask.cli.run_options import (
     node_list,
     running,
 )
+from ensemble_dask.cli.sampler_options import add_sampler_arguments, build_sampler
 from ensemble_dask.cli.snapshot_options import add_snapshot_arguments
 from ensemble_dask.cli.summary import TOP, Summary, Table, measured
 
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="of the kernel (default: from the data); with --store, changing it takes no samples",
     )
+    add_sampler_arguments(parser)
     add_run_arguments(parser)
 
 
@@ -60,6 +62,7 @@ def _time_or_range(text: str) -> float | list[float]:
 def compute(args: argparse.Namespace) -> xr.Dataset:
     from ensemble_dask.estimators.detect_source import detect_source
 
+    sampler = build_sampler(args)
     ensemble = build_ensemble(args)
     with running(args) as options:
         return detect_source(
@@ -70,6 +73,7 @@ def compute(args: argparse.Namespace) -> xr.Dataset:
             unlisted=args.unlisted,
             candidates=node_list(args, "candidate", ensemble.network),
             width=args.width,
+            sampler=sampler,
             **options,
         )
 

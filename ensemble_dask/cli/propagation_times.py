@@ -6,6 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.cli import run_options
+from ensemble_dask.cli.sampler_options import add_sampler_arguments, build_sampler
 from ensemble_dask.cli.summary import TOP, Summary, Table, measured
 from ensemble_dask.cli.values import count
 
@@ -23,16 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=count,
         help="the timescale is the time to reach this many others; default: half of all nodes",
     )
+    add_sampler_arguments(parser)
     run_options.add_run_arguments(parser)
 
 
 def compute(args: argparse.Namespace) -> xr.Dataset:
     from ensemble_dask.estimators.propagation_times import propagation_times
 
+    sampler = build_sampler(args)
     ensemble = run_options.build_ensemble(args)
     sources = run_options.node_list(args, "source", ensemble.network)
     with run_options.running(args) as options:
-        return propagation_times(ensemble, sources=sources, target=args.target, **options)
+        return propagation_times(
+            ensemble, sources=sources, target=args.target, sampler=sampler, **options
+        )
 
 
 def summarize(result: xr.Dataset) -> Summary:

@@ -64,7 +64,7 @@ def measured(result: xr.Dataset, name: str, **position: Any) -> Any:
 def summarize(result: xr.Dataset) -> Summary:
     """The summary by the verb that is named like the result's kind."""
     kind = str(result.attrs.get("kind"))
-    if result.attrs.get("samples") == 0 and not result.attrs.get("finished"):
+    if is_blank(result):
         return Summary("No samples yet")
     try:
         module = importlib.import_module(f"ensemble_dask.cli.{kind}")
@@ -74,6 +74,12 @@ def summarize(result: xr.Dataset) -> Summary:
     if result.attrs.get("sampler") == "gibbs":
         return replace(summary, tables=[*summary.tables, _diagnostics(result)])
     return summary
+
+
+def is_blank(result: xr.Dataset) -> bool:
+    """Whether a run has measured nothing yet. Its frame may hold variables, but no errors."""
+    has_errors = any(str(name).endswith("_stderr") for name in result.data_vars)
+    return result.attrs.get("samples") == 0 and not (has_errors or result.attrs.get("finished"))
 
 
 def _diagnostics(result: xr.Dataset) -> Table:

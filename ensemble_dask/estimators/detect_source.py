@@ -11,6 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ensemble_dask.chains.detect_source import SourceChains
+from ensemble_dask.chains.estimator import run_chains
+from ensemble_dask.chains.gibbs import Gibbs, check_sampler
+from ensemble_dask.chains.walk import Walk
 from ensemble_dask.checks import choice, real_number, whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
 from ensemble_dask.errors import InputError
@@ -51,6 +55,7 @@ def detect_source(
     candidates: Any = None,
     width: float | None = None,
     samples: int | None = None,
+    sampler: Gibbs | None = None,
     store: Any = None,
     client: Any = None,
     progress: bool | None = None,
@@ -84,7 +89,7 @@ def detect_source(
         that holds the samples answers for another width at once.
     samples
         The number of weighted networks, 10,000 by default.
-    store, client, progress
+    sampler, store, client, progress
         As for `simulate`.
 
     Returns
@@ -104,6 +109,8 @@ def detect_source(
         width = real_number("width", width, positive=True)
         if method != "kernel":
             raise InputError(f"the {method} method has no width; leave it out, or use the kernel")
+    if check_sampler(sampler) and method == "topological":
+        raise InputError("the topological method takes no samples; leave out the sampler")
     wanted = DEFAULT_SAMPLES if samples is None else whole_number("samples", samples, least=1)
     observation = observe(ensemble, read_snapshot(ensemble, snapshot, unlisted), time, method)
     nodes, hops = find_candidates(ensemble, observation, candidates, timed=method != "topological")
@@ -113,7 +120,12 @@ def detect_source(
         progress = False
         if samples is not None:
             logging.getLogger(__name__).info("The topological method takes no samples.")
-    result = run(question, samples=wanted, store=store, client=client, progress=progress)
+    options: dict[str, Any] = {"store": store, "client": client, "progress": progress}
+    if sampler is None:
+        result = run(question, samples=wanted, **options)
+    else:
+        walk = Walk(ensemble, sampler, redraw_nodes=observation.earliest < observation.latest)
+        result = run_chains(SourceChains(question, walk), samples=wanted, **options)
     for doubt in doubts(result):
         warnings.warn(doubt, stacklevel=2)
     return result

@@ -9,6 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ensemble_dask.chains.estimate import FunctionChains
+from ensemble_dask.chains.estimator import run_chains
+from ensemble_dask.chains.gibbs import Gibbs, check_sampler
+from ensemble_dask.chains.walk import Walk
 from ensemble_dask.checks import whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
 from ensemble_dask.errors import InputError
@@ -36,6 +40,7 @@ def estimate(
     function: Function,
     *,
     samples: int = 1000,
+    sampler: Gibbs | None = None,
     dims: Any = None,
     name: str | None = None,
     store: Any = None,
@@ -56,7 +61,7 @@ def estimate(
     name
         What a store knows the function by. By default it goes by a digest of the function's
         code and of the values that it refers to, and refuses to resume after they change.
-    samples, store, client, progress
+    samples, sampler, store, client, progress
         As for `simulate`.
 
     Returns
@@ -66,13 +71,17 @@ def estimate(
     """
     network = check_ensemble(ensemble).network
     whole_number("samples", samples, least=1)
-    identity = identify(function, name)
+    identity, sampler = identify(function, name), check_sampler(sampler)
     layout = Layout.of(call(function, DrawnRealization(ensemble, 0)), dims, network)
     size = len(layout.origin())
     check_memory(f"averaging {size:,} values", size * _BYTES_PER_VALUE, "return fewer at a time")
     question = UserFunction(ensemble, function, identity, layout)
+    options: dict[str, Any] = {"store": store, "client": client, "progress": progress}
     with locating_failure(function):
-        return run(question, samples=samples, store=store, client=client, progress=progress)
+        if sampler is None:
+            return run(question, samples=samples, **options)
+        chains = FunctionChains(question, Walk(ensemble, sampler))
+        return run_chains(chains, samples=samples, **options)
 
 
 def identify(function: Any, name: Any) -> str:
@@ -129,11 +138,14 @@ class UserFunction(Estimator):
     def frame(self) -> xr.Dataset:
         return self.layout.frame()
 
+    def values(self, realization: Realization) -> np.ndarray:
+        return self.layout.flatten(call(self.function, realization))
+
     def measure(self, block: int, start: int, stop: int) -> Sums:
         origin = self.layout.origin()
         sums = {name: moments.new_reals(len(origin)) for name in _SUMS}
         for k in range(start, stop):
-            values = self.layout.flatten(call(self.function, DrawnRealization(self.ensemble, k)))
+            values = self.values(DrawnRealization(self.ensemble, k))
             with np.errstate(over="ignore"):
                 terms = values, values - origin, (values - origin) ** 2
             for name, term in zip(_SUMS, terms, strict=True):

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ensemble_dask.chains.estimator import run_chains
+from ensemble_dask.chains.gibbs import Gibbs, check_sampler
+from ensemble_dask.chains.propagation_times import PropagationChains
+from ensemble_dask.chains.walk import Walk
 from ensemble_dask.checks import whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble, node_set, provenance
 from ensemble_dask.errors import InputError
@@ -44,6 +48,7 @@ def propagation_times(
     sources: Any = None,
     target: int | None = None,
     samples: int = 1000,
+    sampler: Gibbs | None = None,
     store: Any = None,
     client: Any = None,
     progress: bool | None = None,
@@ -60,7 +65,7 @@ def propagation_times(
     target
         The number of other nodes that defines the timescale; by default, half of all nodes.
         A store gives the timescales for a new target without sampling again.
-    samples, store, client, progress
+    samples, sampler, store, client, progress
         As for `simulate`.
 
     Returns
@@ -75,6 +80,11 @@ def propagation_times(
     positions = check_sources(network, sources)
     target = check_target(network, target)
     whole_number("samples", samples, least=1)
+    if (sampler := check_sampler(sampler)) is not None:
+        # A chain holds the trees of all sources, as one block.
+        whole = PropagationTimes(ensemble, positions, target, len(positions), np.inf)
+        chains = PropagationChains(whole, Walk(ensemble, sampler))
+        return run_chains(chains, samples=samples, store=store, client=client, progress=progress)
     check_room(len(positions), network.n_nodes, store)
     size = block_size(len(positions), network.n_nodes)
     question = PropagationTimes(

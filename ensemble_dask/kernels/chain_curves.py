@@ -12,7 +12,7 @@ import numpy as np
 from ensemble_dask.kernels.curves import Grid, time_bin
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.machine import prefetch
-from ensemble_dask.kernels.moves import Chain, course, move_to
+from ensemble_dask.kernels.moves import Chain, as_index, course, move_to
 from ensemble_dask.kernels.repair import Paths, update_paths
 from ensemble_dask.kernels.traces import Trace, record
 
@@ -41,10 +41,10 @@ def _recount(chain: Chain, grid: Grid, counts: Counts, node: int, time: float, b
     bins = never, never, never
     if time < np.inf:
         latency, period = course(chain, node)
-        at = np.int64(time_bin(grid, time))
-        onset = np.int64(time_bin(grid, time + latency)) if latency else at
-        bins = at, onset, np.int64(time_bin(grid, time + (latency + period)))
-    old = np.int64(counts.bins[node, 0])
+        at = as_index(time_bin(grid, time))
+        onset = as_index(time_bin(grid, time + latency)) if latency else at
+        bins = at, onset, as_index(time_bin(grid, time + (latency + period)))
+    old = as_index(counts.bins[node, 0])
     if (old == never) != (bins[0] == never):
         counts.case_moments[node] += before if old == never else -before
     if len(counts.node_moments):
@@ -80,7 +80,7 @@ def follow_outbreak(
         move_to(chain, sample)
         touched = paths.touched[: update_paths(chain, paths, 0, sample == 0)]
         for at in range(len(touched)):
-            prefetch(counts.bins, 3 * np.int64(touched[min(at + 8, len(touched) - 1)]))
+            prefetch(counts.bins, 3 * as_index(touched[min(at + 8, len(touched) - 1)]))
             node = touched[at]
             _recount(chain, grid, counts, node, time[node], sample - opened)
         size = len(time) - counts.events[0, len(grid.times)]

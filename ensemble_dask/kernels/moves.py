@@ -5,7 +5,7 @@ been drawn again some number of times. A bit for each arc says whether it is *li
 whether it transmits, so that a repair hashes only the weights that can matter.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -74,6 +74,7 @@ class Units(NamedTuple):
 
 class Chain(NamedTuple):
     law: Law
+    number: int
     key: Key
     incoming: Incoming
     units: Units
@@ -111,10 +112,16 @@ def sort_by_head(first_arc: np.ndarray, heads: np.ndarray, incoming: Incoming) -
 
 
 @inline
+def as_index(value: Any) -> int:
+    """A signed 64-bit integer. Numba's ``int`` leaves an unsigned one as it is."""
+    return np.int64(value)  # type: ignore[return-value]
+
+
+@inline
 def next_live(bits: np.ndarray, at: int, end: int) -> int:
     """The first set bit from ``at`` on, or a number that is at least ``end``."""
     while at < end:
-        word = np.int64(bits[uint64(at >> 6)] >> uint64(at & 63))
+        word = as_index(bits[uint64(at >> 6)] >> uint64(at & 63))
         if word:
             return at + count_bits(~word & (word - 1))
         at = (at | 63) + 1
@@ -168,7 +175,7 @@ def _draw_arcs(chain: Chain, tail: int, first: int, stop: int, noted: bool) -> N
         was_live, is_live = next_live(draws.live_out, arc, arc + 1) == arc, weight < np.inf
         if was_live != is_live:
             _flip(draws.live_out, arc)
-            _flip(draws.live_in, np.int64(chain.incoming.position[arc]))
+            _flip(draws.live_in, as_index(chain.incoming.position[arc]))
         if len(draws.weights):
             draws.weights[arc] = weight
         if noted and (was_live or is_live):
@@ -178,7 +185,7 @@ def _draw_arcs(chain: Chain, tail: int, first: int, stop: int, noted: bool) -> N
 @inline
 def _chosen(chain: Chain, move: int) -> tuple[int, int]:
     """An arc and -1, or -1 and a number among the nodes and then the sources."""
-    units, arcs_per_edge = chain.units, 1 + np.int64(chain.law.symmetric)
+    units, arcs_per_edge = chain.units, 1 + as_index(chain.law.symmetric)
     bound = arcs_per_edge * (units.edges + units.nodes + units.sources)
     choice = random_below(redrawn(chain.key, _UNIT_CHOICE), uint64(move), bound)
     beyond = choice - arcs_per_edge * units.edges
@@ -237,9 +244,9 @@ def move_to(chain: Chain, sample: int) -> None:
         if arc >= 0:
             # In an undirected network, the position of an arc is the number of its reverse.
             for _ in range(1 + chain.law.symmetric):
-                tail = np.int64(incoming.tails[incoming.position[arc]])
+                tail = as_index(incoming.tails[incoming.position[arc]])
                 _draw_arcs(chain, tail, arc, arc + 1, chain.repairs)
-                arc = np.int64(incoming.position[arc])
+                arc = as_index(incoming.position[arc])
         elif node < units.nodes:
             _draw_arcs(chain, node, first_arc[node], first_arc[node + 1], chain.repairs)
 

@@ -20,7 +20,7 @@ from ensemble_dask.kernels.frontier import (
 )
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.machine import LANES, prefetch
-from ensemble_dask.kernels.moves import ARCS, NODES, ROOT, Chain, live_weight, next_live
+from ensemble_dask.kernels.moves import ARCS, NODES, ROOT, Chain, as_index, live_weight, next_live
 
 UNREACHED = -1
 
@@ -131,7 +131,7 @@ def _cut(chain: Chain, paths: Paths, tree: Tree) -> int:
                 _ask_for_arcs(law.first_arc, law.heads, live, node)
             for node in paths.orphans[at:asked]:
                 _ask_for_ends(law.first_arc, law.heads, live, node, tree.time, tree.parent)
-        tail = np.int64(paths.orphans[uint64(at)])
+        tail = as_index(paths.orphans[uint64(at)])
         at += 1
         end = law.first_arc[uint64(tail + 1)]
         arc = next_live(live, law.first_arc[uint64(tail)], end)
@@ -167,7 +167,7 @@ def _adopt(chain: Chain, paths: Paths, tree: Tree, n_orphans: int) -> int:
             if 0 <= time < best:
                 arrival = time + live_weight(chain, tail, head, incoming.arc[uint64(at)])
                 if arrival < best:
-                    best, parent = arrival, np.int64(tail)
+                    best, parent = arrival, as_index(tail)
             at = next_live(live, at + 1, end)
         size = _offer(paths, tree, size, parent, head, best)
     return size
@@ -231,3 +231,28 @@ def update_paths(chain: Chain, paths: Paths, row: int, afresh: bool) -> int:
         paths.touched[uint64(count)] = node
         count += tree.parent[node] != UNREACHED
     return count
+
+
+@kernel
+def present_infectors(
+    chain: Chain,
+    time: np.ndarray,
+    n_sources: int,
+    queue: np.ndarray,
+    generation: np.ndarray,
+    infector: np.ndarray,
+) -> None:
+    """`trace_infectors` for a chain. A tree's own parents would break ties by their history."""
+    law, live, size = chain.law, chain.draws.live_out, n_sources
+    for source in queue[:n_sources]:
+        generation[source] = 0
+    for tail in queue:
+        end = law.first_arc[tail + uint64(1)]
+        arc = next_live(live, law.first_arc[tail], end)
+        while arc < end:
+            head = law.heads[arc]
+            arrival = time[tail] + live_weight(chain, tail, head, arc)
+            if generation[head] < 0 and arrival == time[head] < np.inf:
+                generation[head], infector[head], queue[size] = generation[tail] + 1, tail, head
+                size += 1
+            arc = next_live(live, arc + 1, end)

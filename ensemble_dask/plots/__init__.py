@@ -8,6 +8,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ensemble_dask.cli.summary import is_blank
 from ensemble_dask.errors import InputError
 from ensemble_dask.plots.style import STYLE
 from ensemble_dask.plots.trace import add_traces
@@ -20,7 +21,7 @@ def plot(result: xr.Dataset, path: str | os.PathLike[str] | None = None) -> Figu
     if path is not None:
         check_plot_path(path)
     about = getattr(result, "attrs", {})
-    if about.get("samples") == 0 and not about.get("finished"):
+    if isinstance(result, xr.Dataset) and is_blank(result):
         raise InputError("the result has no samples yet, so there is nothing to plot")
     try:
         module = importlib.import_module(f"{__name__}.{about.get('kind')}")

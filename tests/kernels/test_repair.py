@@ -37,8 +37,8 @@ class Walker:
     def __init__(self, ensemble, sources, *, thin=1, seeding=None, horizon=np.inf, number=0):
         self.walk = Walk(ensemble, ed.Gibbs(thin=thin), seeding)
         self.walk.repairs = True
-        self.state = self.walk.first_draws(number, keep_weights=len(sources) > 1)
-        self.state |= self.walk.first_trees(len(sources))
+        self.state = self.walk.draws(number, keep_weights=len(sources) > 1)
+        self.state |= self.walk.trees(len(sources))
         self.chain = self.walk.chain(number, self.state)
         self.paths = self.walk.paths(self.chain, self.state, sources, horizon)
 
