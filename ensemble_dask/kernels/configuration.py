@@ -21,18 +21,17 @@ from ensemble_dask.kernels.weights import Law
 
 _BATCH = 256
 _AHEAD = 32
-_LOW = uint64(2**32 - 1)
 
 
 class Wiring(NamedTuple):
     """One thread's network, and the room to draw it."""
 
     first_arc: np.ndarray
+    tails: np.ndarray
     heads: np.ndarray
     arc_rate: np.ndarray
     """Empty if loops and repeated links are forbidden."""
     unmatched: np.ndarray
-    """uint64 (stub): a stub's node in the high word, and its arc in the low."""
     picks: np.ndarray
     last_arc: np.ndarray
     """For each remainder of a head, the last arc that had it."""
@@ -56,9 +55,10 @@ def new_wiring(degree_of_node: np.ndarray, *, simple: bool) -> Wiring:
     remainders = 1 << (32 * int(degree_of_node.max())).bit_length()
     return Wiring(
         first_arc=first_arc,
+        tails=np.repeat(np.arange(len(degree_of_node), dtype=np.uint32), degree_of_node),
         heads=np.empty(stubs, np.uint32),
         arc_rate=np.ones(0 if simple else stubs),
-        unmatched=np.empty(stubs, np.uint64),
+        unmatched=np.empty(stubs, np.uint32),
         picks=np.empty(_BATCH + _AHEAD, np.uint64),
         last_arc=np.empty(min(remainders, 1 << len(degree_of_node).bit_length()), np.int32),
         raised=np.zeros(stubs + 1, np.uint32),
@@ -70,9 +70,9 @@ def _match_stubs(key: Key, wiring: Wiring) -> None:
     """Match the last unmatched stub to any other, until none is left."""
     use_wide_vectors()
     unmatched, heads, picks = wiring.unmatched, wiring.heads, wiring.picks
-    for node in range(len(wiring.first_arc) - 1):
-        for arc in range(wiring.first_arc[node], wiring.first_arc[node + 1]):
-            unmatched[uint64(arc)] = node << 32 | arc
+    # An unmatched stub holds its own node, so that two are matched by a swap.
+    for arc in range(len(heads)):
+        unmatched[arc], heads[arc] = arc, wiring.tails[arc]
     for left in range(len(heads), 0, -2 * _BATCH):
         pairs = min(_BATCH, left // 2)
         for i in range(pairs):
@@ -85,13 +85,12 @@ def _match_stubs(key: Key, wiring: Wiring) -> None:
             picked = unmatched[picks[i]]
             unmatched[picks[i]] = unmatched[place]
             unmatched[place] = picked
-            prefetch(heads, picked & _LOW)
-            prefetch(heads, unmatched[place + uint64(1)] & _LOW)
+            prefetch(heads, picked)
+            prefetch(heads, unmatched[place + uint64(1)])
         for i in range(pairs):
             place = uint64(left - 2 * i - 2)
             one, other = unmatched[place], unmatched[place + uint64(1)]
-            heads[one & _LOW] = other >> uint64(32)
-            heads[other & _LOW] = one >> uint64(32)
+            heads[one], heads[other] = heads[other], heads[one]
 
 
 @inline

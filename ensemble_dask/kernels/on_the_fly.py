@@ -49,7 +49,7 @@ class Crowd(NamedTuple):
 class Workspace(NamedTuple):
     """One thread's state, whose size depends on the degrees alone."""
 
-    count: np.ndarray
+    members: np.ndarray
     stub_tree: np.ndarray
     node_tree: np.ndarray
     """Of the infectious groups."""
@@ -61,7 +61,7 @@ def new_workspace(process: Process) -> Workspace:
     groups, seating = len(process.first), new_seating(process)
     spare_rate = SPARE_SEATS * np.cumsum(np.append(0.0, seating.actors.moves["weight"]))[-1]
     return Workspace(
-        count=np.empty(groups, np.int64),
+        members=np.empty(groups, np.int64),
         stub_tree=np.empty(1 << groups.bit_length(), np.int64),
         node_tree=np.empty(1 << process.recovered.bit_length(), np.int64),
         seating=seating,
@@ -97,7 +97,7 @@ def _holder(tree: np.ndarray, rank: int) -> int:
     group, stride = 0, len(tree) >> 1
     while stride:
         below = tree[np.uint64(group + stride)]
-        passed = -np.int64(below <= rank)
+        passed = -int(below <= rank)
         rank -= below & passed
         group += stride & passed
         stride >>= 1
@@ -108,25 +108,25 @@ def _holder(tree: np.ndarray, rank: int) -> int:
 def _plant_trees(process: Process, work: Workspace) -> None:
     work.stub_tree[:] = 0
     work.node_tree[:] = 0
-    for group in range(len(work.count)):
-        work.stub_tree[group + 1] = work.count[group] * process.stubs[group]
+    for group in range(len(work.members)):
+        work.stub_tree[group + 1] = work.members[group] * process.stubs[group]
     for group in range(process.recovered):
-        work.node_tree[group + 1] = work.count[group]
+        work.node_tree[group + 1] = work.members[group]
     _accumulate(work.stub_tree)
     _accumulate(work.node_tree)
 
 
 @inline
-def _change(process: Process, work: Workspace, census: Census, group: int, members: int) -> Census:
-    stubs = members * process.stubs[group]
-    is_infectious = np.int64(group < process.recovered)
-    work.count[group] += members
+def _change(process: Process, work: Workspace, census: Census, group: int, more: int) -> Census:
+    stubs = more * process.stubs[group]
+    is_infectious = int(group < process.recovered)
+    work.members[group] += more
     _add(work.stub_tree, group, stubs)
     if process.gamma and is_infectious:
-        _add(work.node_tree, group, members)
+        _add(work.node_tree, group, more)
     return Census(
-        census.susceptible + members * np.int64(group > process.recovered),
-        census.infectious + members * is_infectious,
+        census.susceptible + more * int(group > process.recovered),
+        census.infectious + more * is_infectious,
         census.infectious_stubs + stubs * is_infectious,
         census.stubs + stubs,
     )
@@ -155,11 +155,11 @@ def _run_events(
         position = uniform(key, step_counter(step, ACTOR)) * rate
         other = uniform(key, step_counter(step, PARTNER))
         if position < process.beta * census.infectious_stubs or not process.gamma:
-            stub = min(np.int64(position / process.beta), census.infectious_stubs - 1)
+            stub = min(int(position / process.beta), census.infectious_stubs - 1)
             census = _match(process, work, census, stub)
-            census = _match(process, work, census, np.int64(other * census.stubs))
+            census = _match(process, work, census, int(other * census.stubs))
         else:
-            group = _holder(work.node_tree, np.int64(other * census.infectious))
+            group = _holder(work.node_tree, int(other * census.infectious))
             census = _change(process, work, census, group, -1)
             census = _change(process, work, census, process.recovered, process.stubs[group])
         step += 1
@@ -180,15 +180,15 @@ def tally_outbreaks(
     """Run realizations ``start`` to ``stop`` and add them to the tallies."""
     for realization in range(start, stop):
         key, clock = realization_key(seed, realization), Clock(0.0, 0, 0)
-        for group in range(len(work.count)):
-            work.count[group] = process.first[group]
-        census = take_census(process, work.count)
+        for group in range(len(work.members)):
+            work.members[group] = process.first[group]
+        census = take_census(process, work.members)
         while event_rate(process, census) and clock.time <= watch.horizon:
             if _is_crowded(process, census, work.crowd):
-                clock = run_epoch(process, key, clock, census, work.count, work.seating, watch)
+                clock = run_epoch(process, key, clock, census, work.members, work.seating, watch)
             else:
                 clock = _run_events(process, key, clock, census, work, watch)
-            census = take_census(process, work.count)
+            census = take_census(process, work.members)
         for at in range(clock.seen, len(watch.times)):
             record(process, census, watch, at)
         tally_curves(watch.curves, process.n_nodes, edges, tallies)

@@ -154,7 +154,7 @@ def _assign_seats(process: Process, census: Census, count: np.ndarray, seats: np
         seats[group] += SPARE_SEATS + np.int64(margin * count[group] + 2.5 * math.sqrt(turnover))
     if process.gamma:
         seats[process.recovered] += SPARE_SEATS + np.int64(margin * census.infectious_stubs)
-    return np.int64(0.5 * margin * active) + 1
+    return int(0.5 * margin * active) + 1
 
 
 @kernel
@@ -226,7 +226,8 @@ def _another_partner(key: Key, step: int, partners: Menu, count: np.ndarray) -> 
 def _apply(key: Key, step: int, first: int, stop: int, count: np.ndarray, seating: Seating) -> int:
     """Carry out proposals ``first`` to ``stop``. Return the one that fills a group, or ``stop``."""
     _, actors, partners, draws, found = seating
-    for i in range(uint64(first), uint64(stop)):
+    for proposal in range(first, stop):
+        i = uint64(proposal)
         actor = actors.moves[found[ACTOR, i]]
         partner = partners.moves[found[PARTNER, i]]
         if not _is_taken(actor, draws[ACTOR, i], count):
@@ -235,9 +236,9 @@ def _apply(key: Key, step: int, first: int, stop: int, count: np.ndarray, seatin
         links = actor.links
         room = _move(actor, 1, count)
         if links > np.int64(_is_taken(partner, draws[PARTNER, i], count)):
-            partner = partners.moves[_another_partner(key, step + np.int64(i), partners, count)]
+            partner = partners.moves[_another_partner(key, step + proposal, partners, count)]
         if min(room, _move(partner, links, count)) <= 0:
-            return np.int64(i)
+            return proposal
     return stop
 
 

@@ -1,6 +1,7 @@
 """Read degrees from a file: a row for each degree, or a row for each node."""
 
 import os
+import re
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _AMOUNT_WORDS = {
     *("individuals", "respondents", "participants", "population", "cases", "infected"),
     *("p", "pk", "prob", "probability", "share", "fraction", "proportion", "percent"),
 }
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|all):?", re.IGNORECASE)
 
 
 def read_degree_table(path: str | os.PathLike[str]) -> Columns:
@@ -29,14 +31,16 @@ def read_degree_table(path: str | os.PathLike[str]) -> Columns:
 
 
 def _columns(table: Table) -> Columns:
+    if len(table) > 1 and _SUMMARY.fullmatch(table.row(len(table) - 1)[0]):
+        table = table.keep(np.arange(len(table)) < len(table) - 1)
     rows = table.head(SAMPLE_ROWS)
     top = _first_data_row(rows)
     if top == len(rows):
         raise InputError(f"{table.name}: there are no numbers in it")
     headers = [with_row_names(table, rows, row) for row in range(top)]
-    for names in reversed(headers):
+    for row, names in reversed(list(enumerate(headers))):
         if len(names) >= len(rows[top]) and (degree := _degree_column(names)) is not None:
-            return _named_columns(table.after(top), names, degree)
+            return _named_columns(table.after(row + 1 + _gives_units(rows[row + 1])), names, degree)
     return _unnamed_columns(table.after(top), headers[-1] if headers else [])
 
 
@@ -61,10 +65,16 @@ def _is_amount(name: str) -> bool:
     return bool(_AMOUNT_WORDS & set(vocabulary.words(name)))
 
 
+def _gives_units(row: list[str]) -> bool:
+    return all(re.fullmatch(r"|-|[(\[]\D*[)\]]", cell) for cell in row)
+
+
 def _first_data_row(rows: list[list[str]]) -> int:
     """A title may hold a number among its words, so a row must also look like the last."""
     numeric = [column for column, cell in enumerate(rows[-1]) if is_number(cell)]
     for index, row in enumerate(rows[:MOST_TITLE_ROWS]):
+        if index and _gives_units(row):
+            continue
         cells = [row[column] for column in numeric if column < len(row)]
         if is_number(row[0]) or all(map(is_missing, row)):
             return index

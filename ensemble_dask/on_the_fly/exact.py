@@ -69,7 +69,7 @@ def master_equation(
         moments.append([_moments(count, probability) for count in counts])
         shares.append(into_bins @ probability)
     result = outbreak.frame(grid, edges)
-    for name, (mean, variance) in zip(COMPARTMENTS, np.moveaxis(moments, 0, -1), strict=True):
+    for name, (mean, variance) in zip(COMPARTMENTS, np.transpose(moments, (1, 2, 0)), strict=True):
         result[name], result[f"{name}_variance"] = ("time", mean), ("time", variance)
     result["infected_distribution"] = ("time", "size"), np.array(shares)
     cases = n - chain.susceptible

@@ -26,7 +26,7 @@ def check_explicit(outbreak: Outbreak, *, simple: bool) -> None:
     way_out = "use the default method, which builds none"
     if max(n, stubs) >= 2**31:
         raise InputError(f"an explicit network has fewer than 2^31 nodes and stubs; {way_out}")
-    check_memory("an explicit network", 20.0 * stubs + 50.0 * n, way_out)
+    check_memory("an explicit network", 24.0 * stubs + 50.0 * n, way_out)
     if not simple or not stubs:
         return
     if not _is_graphical(outbreak.nodes):

@@ -4,11 +4,11 @@ The covariance obeys dC/dt = JC + CJᵀ + BBᵀ. Over all groups that would take
 the largest degree in memory, but the same moments follow from far fewer variables.
 
 The drift depends on the infectious only through their number I and their unmatched stubs L,
-and the noise also on P, their ordered pairs of unmatched stubs. With X unmatched stubs in all,
-a susceptible stub is infected at the rate h = βL/X, and θ = exp(-φ) with φ = ∫h dt. The
-susceptible of degree k number x_k(0) θ^k + η_k. The η_k are uncorrelated and have binomial
-variances, so it is enough to follow the covariance of z = (φ, X, L, I), and that of z with
-each η_k. The latter is divided by θ^k, which removes the fast decay of high degrees.
+and the noise also on P, their ordered pairs of unmatched stubs. The recovered have R unmatched
+stubs. With X in all, a susceptible stub is infected at the rate h = βL/X, and θ = exp(-φ) with
+φ = ∫h dt. The susceptible of degree k number x_k(0) θ^k + η_k. The η_k are uncorrelated and have
+binomial variances, so it is enough to follow the covariance of z = (φ, R, L, I), and that of z
+with each η_k. The latter is divided by θ^k, which removes the fast decay of high degrees.
 
 Counts are per node and time is in units of 1/(β + γ), so the cost does not depend on N.
 """
@@ -23,8 +23,9 @@ from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.seeding import even_grid
 from ensemble_dask.on_the_fly.outbreak import Outbreak
 
-# The entries of z. The mean has P in the place of X, which is X(0) θ², and ln L for L.
-_PHI, _X, _L, _I = range(4)
+# The entries of z. The state begins with their means, with ln L for L, and the mean of P.
+_PHI, _R, _L, _I = range(4)
+_MEANS = 5
 
 _OVER = 1e-11
 """Infections end when the infectious or the susceptible have this share of their first stubs."""
@@ -49,11 +50,10 @@ class Limit:
         self.k, self.first = degrees[present], outbreak.susceptible[present] / n
         self.unit = (outbreak.beta + outbreak.gamma) or 1.0
         self.beta, self.gamma = outbreak.beta / self.unit, outbreak.gamma / self.unit
-        self.stubs = outbreak.n_stubs / n
         cases = outbreak.first_cases / n
         self.spreads = bool(self.beta and cases @ degrees and self.first @ self.k)
         log_stubs = np.log(cases @ degrees) if self.spreads else 0.0
-        self.start = np.array([0.0, cases @ (degrees * (degrees - 1)), log_stubs, cases.sum()])
+        self.start = np.array([0, 0, log_stubs, cases.sum(), cases @ (degrees * (degrees - 1))])
 
     def moments(self, times: np.ndarray) -> Moments:
         """At the given times, and then at infinity."""
@@ -87,6 +87,8 @@ class Limit:
             return left - _OVER
 
         over.terminal = True  # type: ignore[attr-defined]
+        # Some covariances cancel to 0, and only their rounding errors would be followed.
+        tolerance = np.where(np.arange(len(state)) < _MEANS, 1e-12, 1e-8)
         solution = solve_ivp(
             self._change,
             (0.0, 1e15),
@@ -96,7 +98,7 @@ class Limit:
             events=over,
             first_step=1e-6 * min(1.0, 1 / self.k.max()),
             rtol=1e-9,
-            atol=1e-12 * np.exp(self.start[_L]) * self.beta,
+            atol=tolerance * np.exp(self.start[_L]) * self.beta,
         )
         if solution.status != 1:
             raise InputError(
@@ -106,37 +108,48 @@ class Limit:
         return solution
 
     def _change(self, _: float, state: np.ndarray) -> np.ndarray:
-        phi, pairs, log_stubs, ill = state[:4]
+        phi, spent, log_stubs, ill, pairs = state[:_MEANS]
         k, beta, gamma = self.k, self.beta, self.gamma
-        stubs, live = self.stubs * np.exp(-2 * phi), np.exp(log_stubs)
-        hazard = beta * live / stubs
-        survival = np.exp(-k * phi)
+        survival, live = np.exp(-k * phi), np.exp(log_stubs)
         exposed = k * self.first * survival
-        onward = exposed @ (k - 1)
+        stubs = live + spent + exposed.sum()
+        hazard = beta * live / stubs
+        # Written so that nothing cancels at the threshold.
+        gained = exposed @ (k - 2) - 2 * live - spent
+        new_pairs = hazard * (exposed @ ((k - 1) * (k - 2)))
         mean = [
             hazard,
-            hazard * (exposed @ ((k - 1) * (k - 2))) - (2 * beta + 2 * hazard + gamma) * pairs,
-            beta * onward / stubs - beta - hazard - gamma,
+            gamma * live - hazard * spent,
+            beta * gained / stubs - gamma,
             hazard * exposed.sum() - gamma * ill,
+            # Without recovery P does not matter, and would only make the equations stiff.
+            new_pairs - (2 * beta + 2 * hazard + gamma) * pairs if gamma else 0.0,
         ]
-        if len(state) == len(mean):
+        if len(state) == _MEANS:
             return np.array(mean)
 
-        by_hazard = np.array([1.0, 0.0, onward - live, exposed.sum()])
-        jacobian = np.outer(by_hazard, [0.0, -hazard / stubs, beta / stubs, 0.0])
-        jacobian[_X, _L] -= 2 * beta
-        jacobian[_L, _L] -= beta + hazard + gamma
-        jacobian[_I, _I] -= gamma
-        by_susceptible = hazard * np.array([0 * k, 0 * k, k * (k - 1), k])
+        # The derivatives of the drift of z: by h, by z, and by the susceptible of each degree.
+        by_hazard = np.array([1.0, -spent, gained, exposed.sum()])
+        jacobian = np.outer(by_hazard, [0.0, -hazard, beta - hazard, 0.0]) / stubs
+        jacobian[_R:, _R:] -= [
+            [hazard, -gamma, 0.0],
+            [hazard, 2 * hazard + gamma, 0.0],
+            [0.0, 0.0, gamma],
+        ]
+        infection = np.array([0 * k, 0 * k, k - 2, 0 * k + 1])
+        by_susceptible = hazard * k * (infection - by_hazard[:, None] / stubs)
         jacobian[:, _PHI] -= by_susceptible @ exposed
 
-        infection = np.array([0 * k, 0 * k - 2, k - 2, 0 * k + 1])
+        # Infections; links to infectious and to recovered stubs; recoveries.
         noise = (infection * (hazard * exposed)) @ infection.T
-        for lost, partners in ((2, live), (1, stubs - live - exposed.sum())):
-            noise[_X : _L + 1, _X : _L + 1] += hazard * partners * np.outer([2, lost], [2, lost])
-        noise[_L:, _L:] += gamma * np.array([[pairs + live, live], [live, ill]])
+        noise[_L, _L] += 4 * hazard * live
+        noise[_R:_I, _R:_I] += hazard * spent
+        squares = pairs + live
+        noise[_R:, _R:] += gamma * np.array(
+            [[squares, -squares, -live], [-squares, squares, live], [-live, live, ill]]
+        )
 
-        covariance, cross = state[4:20].reshape(4, 4), state[20:].reshape(4, -1)
+        covariance, cross = _second_moments(state)
         half = jacobian @ covariance + (by_susceptible * survival) @ cross.T
         crossing = jacobian @ cross - self.first * (
             by_susceptible * np.expm1(-k * phi) + infection * (hazard * k)
@@ -146,7 +159,8 @@ class Limit:
     def _observe(self, state: np.ndarray) -> tuple[float, ...]:
         survival = np.exp(-self.k * state[_PHI])
         left = self.first * survival
-        covariance, cross = state[4:20].reshape(4, 4), state[20:].reshape(4, -1) @ survival
+        covariance, cross = _second_moments(state)
+        cross = cross @ survival
         slope = self.k @ left
         binomial = -left @ np.expm1(-self.k * state[_PHI])
         return (
@@ -163,6 +177,11 @@ class Limit:
         stay = np.exp(-self.gamma * wait) if self.gamma else 1.0
         variance = stay**2 * variance + ill * stay * (1 - stay)
         return susceptible, ill * stay, susceptible_variance, variance, covariance * stay
+
+
+def _second_moments(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of z, and that of z with each η_k / θ^k."""
+    return state[_MEANS : _MEANS + 16].reshape(4, 4), state[_MEANS + 16 :].reshape(4, -1)
 
 
 def choose_times(outbreak: Outbreak, times: Any, horizon: float = np.inf) -> np.ndarray:

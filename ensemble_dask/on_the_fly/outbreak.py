@@ -71,12 +71,12 @@ class Outbreak:
     def process(self) -> Process:
         """The groups and moves that `ensemble_dask.kernels.stubs` describes."""
         degrees = np.flatnonzero(self.susceptible)
-        infects = degrees > 0
+        infects = np.minimum(degrees, 1)
         if self.gamma:
             infectious = self.first_cases
             target, gain = np.maximum(degrees - 1, 0), infects
             loses_to = np.maximum(np.arange(len(infectious)) - 1, 0)
-            loses_as = np.arange(len(infectious)) > 0
+            loses_as = np.minimum(np.arange(len(infectious)), 1)
         else:
             infectious = np.array([0, self.first_cases @ np.arange(len(self.nodes))])
             target, gain = infects, infects * (degrees - 1)

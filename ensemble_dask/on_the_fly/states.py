@@ -86,7 +86,8 @@ def too_many_states(count: str) -> InputError:
 def build_chain(process: Process) -> Chain:
     """An event takes two stubs or one node, so each state has its one level of events."""
     narrow = np.int32 if process.n_nodes < 2**31 else np.int64
-    level, reach = process.first[None].astype(narrow), np.ones(1)
+    level = process.first[None].astype(narrow)
+    reach: np.ndarray = np.ones(1)
     susceptible, infectious, final, moves = [], [], [], []
     offset = 0
     while len(level):

@@ -1,5 +1,7 @@
 """The curves and distributions of `on_the_fly`, after Figs. 2 and 3 of Noël et al."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -65,7 +67,7 @@ def _snapshots(result: xr.Dataset) -> np.ndarray:
     return np.unique(np.searchsorted(change, change[-1] * np.array([0.15, 0.35, 0.55, 0.8])))
 
 
-def _draw_distribution(axes: Axes, result: xr.Dataset, name: str, **style: object) -> None:
+def _draw_distribution(axes: Axes, result: xr.Dataset, name: str, **style: Any) -> None:
     if f"{name}_distribution" in result:
         edges, shares = _coarsened(result, result[f"{name}_distribution"].values)
     else:

@@ -45,6 +45,7 @@ def test_every_form_gives_the_same_counts(given):
         "Grad,Anzahl\n1,3\n3,1\n",
         ",degree,count\n0,1,3\n1,3,1\n",
         "id,age,contacts\nP1,30,1\nP2,41,3\nP3,30,1\nP4,8,1\n",
+        "id,contacts\n,(per day)\nP1,1\nP2,3\nP3,1\nP4,1\nTotal,6\n",
         "node,degree\n0,3\n1,1\n2,1\n3,1\n",
     ],
 )
@@ -61,6 +62,7 @@ def test_tables_are_read_by_their_headers(text, tmp_path):
         ("degree,count\n1,n/a\n2,4\n", "line 2: the value"),
         ("degree,count\n1,4\n10+,4\n", "line 3: the value"),
         ("degree,count\n10+,4\n1,4\n", "line 2: the value"),
+        ("id,contacts\nP1,NA\nP2,2\n", "line 2: the value"),
         ("degree,count\n1.5,4\n", "line 2: the degree 1.5"),
         ("degree,count\n2,-4\n", "line 2: the count -4"),
         ("degree,age\n1,30\n3,40\n", "cannot tell whether a row is one node"),

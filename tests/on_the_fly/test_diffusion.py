@@ -53,6 +53,7 @@ def test_the_reduced_equations_equal_those_of_the_whole_state(gamma):
     assert result.final_size_variance == pytest.approx(variances[0, -1], rel=1e-6)
 
 
+@pytest.mark.slow
 @MODELS
 def test_the_gap_to_the_exact_process_closes_as_the_population_grows(model):
     gaps = []
