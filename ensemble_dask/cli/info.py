@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import sys
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.cli.model_options import add_model_arguments, build_model, has_model
@@ -38,9 +39,11 @@ def run(args: argparse.Namespace) -> None:
         finite = {k: v for k, v in facts.items() if not isinstance(v, float) or math.isfinite(v)}
         print(json.dumps(dict.fromkeys(facts) | finite, allow_nan=False))
         return
-    print(cell_text(name))
-    for title, value in _lines(facts, reading, weights_remark(args, reading)):
-        print(f"  {title:<13}{cell_text(value)}")
+    lines = _lines(facts, reading, weights_remark(args, reading))
+    text = "\n".join([cell_text(name), *(f"  {key:<13}{cell_text(value)}" for key, value in lines)])
+    # A terminal may be unable to show the script of a label.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _account(reading: Reading) -> dict[str, Any]:

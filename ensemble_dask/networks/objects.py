@@ -13,7 +13,7 @@ from ensemble_dask.networks import limits
 from ensemble_dask.networks.assemble import Listing
 from ensemble_dask.networks.labels import label_array
 from ensemble_dask.networks.network import Network
-from ensemble_dask.networks.tables.columns import SAMPLE_ROWS, Columns, Wanted, choose_columns
+from ensemble_dask.networks.tables.columns import Columns, Wanted, choose_columns, sample_rows
 from ensemble_dask.networks.tables.edge_list import row_directions
 from ensemble_dask.networks.tables.nodes import number_integers
 from ensemble_dask.networks.tables.numbers import check_weights, parse_weights
@@ -112,8 +112,8 @@ def frame_listing(frame: pd.DataFrame, where: str, wanted: Wanted | None = None)
         return listing
     names = [str(name) for name in frame.columns]
     unnamed = names == [str(position) for position in range(len(names))]
-    head = frame.iloc[:SAMPLE_ROWS]
-    sample = [_texts(head.iloc[:, position]) for position in range(len(names))]
+    rows = frame.iloc[sample_rows(len(frame))]
+    sample = [_texts(rows.iloc[:, position]) for position in range(len(names))]
     try:
         columns = choose_columns(where, None if unnamed else names, sample, wanted)
     except InputError as error:

@@ -1,4 +1,5 @@
 import argparse
+import io
 import json
 import logging
 
@@ -62,6 +63,14 @@ def test_labels_cannot_steer_the_terminal(capsys, tmp_path):
     (tmp_path / "edges").write_text("a,\x1b[2Jb\n")
     assert main(["info", str(tmp_path / "edges")]) == 0
     assert "\x1b" not in capsys.readouterr().out
+
+
+def test_a_terminal_without_unicode_gets_escapes(monkeypatch, tmp_path):
+    (tmp_path / "edges").write_text("Ann,José\n", encoding="utf-8")
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stdout", terminal)
+    assert main(["info", str(tmp_path / "edges")]) == 0
+    assert rb"Jos\xe9" in terminal.buffer.getvalue()
 
 
 def test_a_model_adds_the_reproduction_number(capsys):

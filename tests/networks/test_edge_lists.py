@@ -217,6 +217,17 @@ def test_time_steps_that_look_like_nodes_are_still_noticed(read):
         read("".join(f"{t} {i} {j}\n" for t, i, j in sorted(rows.tolist())))
 
 
+def test_large_tables_are_judged_by_all_their_rows(read):
+    random = np.random.default_rng(2)
+    rows = random.integers(200_000, size=(20_000, 3))
+    rows[:, 0].sort()
+    weighted = rows // [50, 50, 60]
+    weighted = weighted[weighted[:, 1] != weighted[:, 2]]
+    assert read(pd.DataFrame(weighted).to_csv(index=False, header=False)).weighted
+    with pytest.raises(ed.InputError, match="--columns 1,2"):
+        read(pd.DataFrame(rows // [1000, 1, 1]).to_csv(index=False, header=False))
+
+
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [

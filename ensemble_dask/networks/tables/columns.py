@@ -14,7 +14,7 @@ from ensemble_dask.networks.tables.numbers import is_missing, is_number
 from ensemble_dask.networks.text import excerpt
 
 Wanted = Sequence[str | int]
-# Columns are judged by this many rows.
+# Columns are judged by this many rows, from all over the table.
 SAMPLE_ROWS = 5000
 
 _DIRECTIONS = ({"directed"}, {"undirected"}, {"directed", "undirected"})
@@ -44,6 +44,11 @@ class Columns:
         return nodes if self.weight is None else f"{nodes}, weights from {title(self.weight)}"
 
 
+def sample_rows(count: int) -> np.ndarray:
+    """Evenly spaced rows. The first rows of a sorted table would show only its first nodes."""
+    return np.linspace(0, count - 1, min(count, SAMPLE_ROWS)).round().astype(np.int64)
+
+
 def parse_wanted(columns: Any) -> list[str | int] | None:
     """Check the `columns` option. In text such as "1,2" whole numbers are positions."""
     if columns is None:
@@ -66,7 +71,7 @@ def parse_wanted(columns: Any) -> list[str | int] | None:
 def choose_columns(
     where: str, names: Sequence[str] | None, sample: list[list[str]], wanted: Wanted | None
 ) -> Columns:
-    """Pick the columns, given the first cells of each. Refuses to guess between good readings."""
+    """Pick the columns, given a sample of each. Refuses to guess between good readings."""
     if wanted is not None:
         chosen = [_position(where, column, names, len(sample)) for column in wanted]
         if len(set(chosen)) < len(chosen):
@@ -252,7 +257,15 @@ def _are_timestamps(cells: list[str]) -> bool:
 def _overlap(first: list[str], second: list[str]) -> float:
     """The share of their values that two columns have in common."""
     one, other = set(first) - {""}, set(second) - {""}
-    return len(one & other) / max(len(one | other), 1)
+    share = len(one & other) / max(len(one | other), 1)
+    if len(first) < SAMPLE_ROWS or not all(map(_INTEGER.fullmatch, one | other)):
+        return share
+    # Samples of a large network have few nodes in common, but their numbers span one range.
+    ranges = [
+        np.quantile([float(c) for c in cells if c] or 0, (0.1, 0.9)) for cells in (first, second)
+    ]
+    lows, highs = zip(*ranges, strict=True)
+    return max(share, (min(highs) - max(lows)) / max(max(highs) - min(lows), 1))
 
 
 def _listed(names: Sequence[str]) -> str:

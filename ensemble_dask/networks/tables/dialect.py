@@ -53,9 +53,7 @@ def sniff(data: bytes) -> Dialect:
 
     rows = [line.split(None if separator == " " else separator) for line in sample]
     marked_second = any(re.match(r"[#%]\w", row[1].strip()) for row in rows if len(row) > 1)
-    numbered = all(
-        is_number(line.split(None if separator == " " else separator)[0]) for line in plain[1:]
-    )
+    numbered = all(is_number(line.split(separator)[0].strip()) for line in plain[1:])
     marks = marked_second or (separator != " " and (len(plain) < 2 or not numbered))
     return Dialect(separator, separator == " " or (separator == "\t" and _aligned(plain)), marks)
 
@@ -75,10 +73,10 @@ def _separator(lines: list[str]) -> str:
         against = sum(separator not in line and len(line.split()) > 1 for line in lines)
         if not present or (len(present) < against and not all(counts[-2:])):
             continue
-        runs = [
-            len(re.findall("\t+", line)) for line in lines if "\t" in line and separator == "\t"
-        ]
-        score = max([*Counter(present).values(), *Counter(runs).values()])
+        score = max(Counter(present).values())
+        if separator == "\t":  # aligned columns agree in their runs of tabs
+            runs = Counter(len(re.findall("\t+", line)) for line in lines if "\t" in line)
+            score = max(score, *runs.values())
         if score > best_score and not _is_incidental(separator, lines):
             best, best_score = separator, score
     return best

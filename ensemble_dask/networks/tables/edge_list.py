@@ -10,7 +10,13 @@ from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
 from ensemble_dask.networks.assemble import Listing
 from ensemble_dask.networks.labels import label_array
-from ensemble_dask.networks.tables.columns import SAMPLE_ROWS, Columns, Wanted, choose_columns
+from ensemble_dask.networks.tables.columns import (
+    SAMPLE_ROWS,
+    Columns,
+    Wanted,
+    choose_columns,
+    sample_rows,
+)
 from ensemble_dask.networks.tables.header import Header, find_header
 from ensemble_dask.networks.tables.nodes import as_integers, number_nodes
 from ensemble_dask.networks.tables.numbers import is_missing, is_number, parse_weights
@@ -35,7 +41,7 @@ def read_edge_list(table: Table, wanted: Wanted | None) -> Listing:
         raise InputError(f"{table.name}: there are no edges below the header or the comments")
 
     width = min(max(int(body.widths.max()), len(header.names or ())), _MOST_COLUMNS)
-    rows = body.head(SAMPLE_ROWS if width > 2 else 1)
+    rows = body.pick(sample_rows(len(body) if width > 2 else 1), width)
     sample = [[row[c] if c < len(row) else "" for row in rows] for c in range(width)]
     if statement.publisher == "KONECT" and wanted is None and width >= 2:
         columns = Columns(0, 1, weight=2 if width > 2 else None)

@@ -49,7 +49,11 @@ class Table:
 
     def head(self, count: int, width: int = 1000) -> list[list[str]]:
         """The first cells of the first rows, as Python strings."""
-        return [row.values[:width].to_pylist() for row in self.rows[:count]]
+        return self.pick(np.arange(min(count, len(self))), width)
+
+    def pick(self, rows: np.ndarray, width: int) -> list[list[str]]:
+        """The first cells of some rows, as Python strings."""
+        return [self.rows[row].values[:width].to_pylist() for row in rows.tolist()]
 
     def after(self, count: int) -> "Table":
         """The table without its first rows."""
