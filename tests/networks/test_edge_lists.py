@@ -136,6 +136,14 @@ def test_labels_stay_as_written(read):
         assert set(read(f"1 {odd}\n1 2\n").labels) == {"1", "2", odd}
 
 
+@pytest.mark.parametrize("length", [7, 8, 9])
+def test_labels_that_differ_in_their_last_byte_are_two_nodes(read, length):
+    stem = "é" + "x" * (length - 3)
+    assert pairs(read(f"from,to\n{stem}a,{stem}b\n{stem},{stem}a\n")) == (
+        f"{stem}-{stem}a {stem}a-{stem}b"
+    )
+
+
 def test_a_huge_id_costs_nothing(read):
     assert read(f"{-(2**63)} {2**63 - 1}\n0 {2**63 - 1}\n").adjacency.shape == (3, 3)
 

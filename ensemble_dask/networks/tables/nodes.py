@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -13,6 +12,7 @@ from ensemble_dask.networks.labels import INTEGER_PATTERN
 from ensemble_dask.networks.text import excerpt
 
 _AT_ONCE = 1 << 16
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], dtype=np.uint64)
 # The default format of numpy.savetxt.
 _SAVETXT = r"^-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])$"
 
@@ -27,9 +27,7 @@ def number_nodes(
     integers = as_integers(cells)
     if integers is not None:
         return number_integers(integers)
-    encoded = pc.dictionary_encode(cells if cells.nbytes < 2**31 else cells.cast(pa.large_string()))
-    names = encoded.chunk(encoded.num_chunks - 1).dictionary
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    names, codes = _number_texts(cells)
     too_long = pc.utf8_length(names).to_numpy() > limits.MAX_LABEL_LENGTH
     if too_long.any():
         cell = int(too_long[codes].argmax())
@@ -68,8 +66,8 @@ def number_integers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return values, values
     low, high = int(values.min()), int(values.max())
     if high - low > 4 * len(values):
-        codes, labels = pd.factorize(values)
-        return labels, codes
+        encoded = pc.dictionary_encode(pa.array(values))
+        return encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
     blocks = [slice(start, start + _AT_ONCE) for start in range(0, len(values), _AT_ONCE)]
     present = np.zeros(high - low + 1, dtype=bool)
     for block in blocks:
@@ -86,10 +84,40 @@ def joined(*columns: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
 
 
+def _number_texts(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    """The distinct texts, and the position of each cell among them."""
+    words = [_as_words(chunk) for chunk in cells.chunks if len(chunk)]
+    if any(chunk is None for chunk in words):
+        keys = cells if cells.nbytes < 2**31 else cells.cast(pa.large_string())
+    else:
+        # Hashing integers misses the cache half as often as hashing text.
+        keys = pa.chunked_array(words, pa.uint64())
+    encoded = pc.dictionary_encode(keys)
+    names = encoded.chunk(encoded.num_chunks - 1).dictionary
+    if keys.type == pa.uint64():
+        names = pa.array(names.to_numpy().astype("<u8").view("S8")).cast(pa.string())
+    return names, np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+
+
+def _as_words(chunk: pa.StringArray) -> np.ndarray | None:
+    """The bytes of each cell as one integer, if no cell has more than eight."""
+    offsets = _offsets(chunk)
+    lengths = np.diff(offsets)
+    if lengths.max() > 8:
+        return None
+    data = chunk.buffers()[2].to_pybytes() + bytes(8)
+    from_each_byte = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+    return from_each_byte[offsets[:-1]] & _FIRST_BYTES[lengths]
+
+
+def _offsets(chunk: pa.StringArray) -> np.ndarray:
+    return np.frombuffer(chunk.buffers()[1], np.int32, len(chunk) + 1, 4 * chunk.offset)
+
+
 def _are_integers(chunk: pa.StringArray) -> bool:
     if len(chunk) == 0:
         return True
-    offsets = np.frombuffer(chunk.buffers()[1], np.int32, len(chunk) + 1, 4 * chunk.offset)
+    offsets = _offsets(chunk)
     lengths = np.diff(offsets)
     if lengths.min() == 0:
         return False
