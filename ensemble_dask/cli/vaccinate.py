@@ -115,6 +115,6 @@ def summarize(result: xr.Dataset) -> Summary:
             "dose effect": measured(result, "dose_effect", node=top),
         }
         title = f"First to vaccinate by {result.strategy.values[best]}"
-        title += f" (--output or --json gives all {len(planned):,})" if len(planned) > TOP else ""
+        title += f" (--output gives all {len(planned):,})" if len(planned) > TOP else ""
         tables.append(Table("first", title, first))
     return Summary("Vaccination (mean ± standard error)", facts, tables)

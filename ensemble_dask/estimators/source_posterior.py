@@ -84,9 +84,10 @@ def ranking(frame: xr.Dataset, probability: np.ndarray, stderr: np.ndarray) -> x
     last = min(int(np.searchsorted(order.cumsum(), LEVEL - 1e-12)), len(order) - 1)
 
     def by_node(values: np.ndarray) -> np.ndarray:
-        # Memory that is never written costs nothing, however large the network.
+        if not values.any():
+            return np.broadcast_to(values[0], frame.sizes["node"])
         everywhere = np.zeros(frame.sizes["node"], values.dtype)
-        everywhere[frame.position.values[values != 0]] = values[values != 0]
+        everywhere[frame.position.values] = values
         return everywhere
 
     variables = with_errors("probability", "node", (by_node(probability), by_node(stderr)))

@@ -2,7 +2,6 @@
 
 import logging
 import numbers
-import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -148,7 +147,7 @@ def vaccinate(
     shown = None if progress is None else flag("progress", progress)
 
     def run_survey(survey: Survey) -> xr.Dataset:
-        home = store and f"{os.fspath(store).rstrip('/')}/{PRIVATE}/planning-{survey.stage}"
+        home = None if store is None else as_folder(store) / PRIVATE / f"planning-{survey.stage}"
         return run(survey, samples=planned, store=home, client=client, progress=shown)
 
     question = Comparison(scenario, names, listed, grid, planned)

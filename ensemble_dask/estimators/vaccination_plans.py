@@ -132,6 +132,7 @@ def make_plan(
     }
     # Nodes without odds get the doses that are left when all others have one.
     odds = {name: np.maximum(odds[name], _LEAST_ODDS) for name in names if name in odds}
+    odds = {name: values / math.fsum(values) for name, values in odds.items()}
     queues = {"none": candidates[:0], "own": own[np.isin(own, candidates)]}
     if "impact" in names:
         queues["impact"] = _by_impact(scenario, first, run)

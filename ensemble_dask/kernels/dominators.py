@@ -46,7 +46,7 @@ def _add(tree: Tree, size: int, node: int, parent: int) -> int:
 
 @inline
 def _follow_arcs(law: Law, key: Key, tree: Tree, size: int, tail: int) -> int:
-    """Number the late cases that ``tail`` is first to reach, and keep its other links."""
+    """Number the late cases that ``tail`` is first to reach, and keep its links."""
     parent, period = tree.number[tail], infectious_period(law, key, tail)
     n_links = tree.first_link[parent]
     for arc in range(law.first_arc[tail], law.first_arc[tail + 1]):
@@ -57,8 +57,9 @@ def _follow_arcs(law: Law, key: Key, tree: Tree, size: int, tail: int) -> int:
             continue
         if number == _UNSEEN:
             size = _add(tree, size, law.heads[arc], parent)
-        else:
-            tree.links[n_links] = number
+        # The arc that found a case counts too, since its tail may later move up past the case.
+        if parent != 0:
+            tree.links[n_links] = tree.number[law.heads[arc]]
             n_links += 1
     tree.first_link[parent + 1] = n_links
     return size

@@ -49,7 +49,7 @@ class Strategies(NamedTuple):
     lottery: np.ndarray
     """(strategy) a row of ``odds``, or -1."""
     odds: np.ndarray
-    """(lottery, node), all positive."""
+    """(lottery, node), positive shares of 1."""
 
 
 class Trial(NamedTuple):
@@ -118,10 +118,16 @@ def _from_queue(campaign: Campaign, search: Search, queue: np.ndarray, dosed: np
 def _by_lottery(
     campaign: Campaign, search: Search, odds: np.ndarray, trial: Trial, dosed: np.ndarray
 ) -> int:
-    size = 0
-    for node in range(len(odds)):
-        put(trial.heap, size, trial.tickets[node] / odds[node], node)
-        size += _is_eligible(campaign, search, node)
+    """The odds add up to 1, so about ``cutoff`` nodes draw less than that, and only they matter."""
+    wanted, size = 2.0 * campaign.doses + 16, 0
+    for cutoff in (wanted, 16 * wanted, np.inf):
+        size = 0
+        for node in range(len(odds)):
+            if trial.tickets[node] < cutoff * odds[node] and _is_eligible(campaign, search, node):
+                put(trial.heap, size, trial.tickets[node] / odds[node], node)
+                size += 1
+        if size >= campaign.doses:
+            break
     extend_heap(trial.heap, 0, size)
     given = min(campaign.doses, size)
     for dose in range(given):

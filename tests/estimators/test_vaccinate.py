@@ -102,6 +102,21 @@ def test_engines_agree(seed, directed, model, observed):
     assert_same_numbers(one, other)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dose_saves_the_cases_that_its_node_dominates(seed):
+    # Near the threshold a lattice has long detours, which small random networks lack.
+    ensemble = ed.Ensemble(ed.generators.lattice(40), ed.SIR(beta=1.6, gamma=1), seed=seed)
+    options = {"time": 0, "delay": 0, "doses": 1, "samples": 1, "planning_samples": 1}
+    result = ed.vaccinate(ensemble, sources=[820], strategies=[], **options)
+    graph = nx.from_scipy_sparse_array(ensemble.weights(FIRST_PLANNED), create_using=nx.DiGraph)
+    dominator, saved = nx.immediate_dominators(graph, 820), np.zeros(1600)
+    for node in dominator:
+        while node != 820:
+            saved[node] += 1
+            node = dominator[node]
+    np.testing.assert_array_equal(result.dose_effect, saved)
+
+
 def test_no_doses_is_the_plain_outbreak():
     result = ed.vaccinate(SMALL, times=[0.5, 2], samples=300, **CAMPAIGN).sel(strategy="none")
     plain = ed.simulate(SMALL, sources=[0], times=[0.5, 2], samples=300)
