@@ -177,8 +177,9 @@ class Percolation(Estimator):
         variables: dict[str, Any] = {}
         for column, name in enumerate(QUANTITIES):
             at = slice(None) if dims else 0, column
+            whole = frame.attrs["n_nodes"] if name == "outbreak_probability" else 1
             if name != "final_size" or frame.attrs["percolation"] == "bond":
-                variables |= with_errors(name, dims, (mean[at], error[at]))
+                variables |= with_errors(name, dims, (mean[at] / whole, error[at] / whole))
         if not dims:
             for name, hits in [("start_probability", "starts"), ("infection_probability", "cases")]:
                 variables |= with_errors(name, "node", moments.of_hits(sums[hits], samples))

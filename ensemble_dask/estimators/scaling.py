@@ -25,7 +25,8 @@ def scaling_fits(name: str, sizes: np.ndarray, estimate: Estimate) -> dict[str, 
 def _fit_line(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[Any, Any, Any]:
     """The slope, its standard error, and χ² per degree of freedom.
 
-    Points weigh by their errors, or equally if some have none.
+    Points weigh by their errors, or equally if some have none. Where they scatter about the
+    line by more than their errors, the slope's error is widened to match.
     """
     has_errors = bool(np.all((error > 0) & np.isfinite(error)))
     weight = (error.min() / error) ** 2 if has_errors else np.ones(len(x))
@@ -35,4 +36,4 @@ def _fit_line(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> tuple[Any, Any
     misfit = np.nan
     if has_errors and len(x) > 2:
         misfit = np.sum(((y - slope * x) / error) ** 2) / (len(x) - 2)
-    return slope, np.sqrt(np.sum((leverage * error) ** 2)), misfit
+    return slope, np.sqrt(np.sum((leverage * error) ** 2) * np.fmax(misfit, 1.0)), misfit

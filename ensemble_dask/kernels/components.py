@@ -76,7 +76,7 @@ class Components(NamedTuple):
 
 class Totals(NamedTuple):
     values: np.ndarray
-    """(level, quantity, REAL)"""
+    """(level, quantity, REAL). The probability is summed as a number of nodes."""
     squares: np.ndarray
     starts: np.ndarray
     """(node) how often it led to the core; empty if not kept."""
@@ -207,7 +207,7 @@ def count_level(work: Components, level: int, n_open: int, totals: Totals) -> No
         pairs, largest = pairs + size * size, max(largest, size)
     found = (
         n_open / max(1, len(work.opens)),
-        starts / n_nodes,
+        float(starts),
         float(cases),
         float(largest),
         pairs / n_nodes,

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ensemble_dask.plots.style import BLUE, GREY, RED, new_figure
 
@@ -43,7 +43,7 @@ def _draw_growth(axes: Axes, result: xr.Dataset, name: str) -> None:
     axes.set_ylim(axes.get_ylim())
     logarithm = line(value, error, float(result[f"{name}_log_slope"]))
     axes.plot(grid, np.where(logarithm > 0, logarithm, np.nan), "--", color=GREY, label="logarithm")
-    if value.max() < 30 * value.min():
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
-    axes.legend()
+    if value.max() < 10 * value.min():
+        axes.yaxis.set(major_locator=MaxNLocator(6), major_formatter="{x:g}")
+        axes.yaxis.minorticks_off()
+    axes.legend(frameon=True, edgecolor="none")

@@ -59,6 +59,8 @@ def test_fits_agree_with_numpy_and_tell_the_laws_apart():
     line, covariance = np.polyfit(np.log(sizes), np.log(value), 1, w=value / error, cov="unscaled")
     assert fits["y_exponent"] == pytest.approx(line[0])
     assert fits["y_exponent_stderr"] == pytest.approx(np.sqrt(covariance[0, 0]))
+    widened = np.polyfit(np.log(sizes), value, 1, w=1 / error, cov=True)[1]
+    assert fits["y_log_slope_stderr"] == pytest.approx(np.sqrt(widened[0, 0]))
     assert fits["y_log_slope"] == pytest.approx(np.polyfit(np.log(sizes), value, 1, w=1 / error)[0])
     assert fits["y_misfit"][0] < 3 and fits["y_misfit"][1] > 100
 
@@ -96,7 +98,7 @@ def test_hops_grow_as_a_cube_root_under_strong_disorder_only(client):
     options = {"sizes": [250, 1000, 4000], "mapping": "mean-field", "samples": 300}
     strong = ed.disorder(ed.SIR(transmission=stats.lognorm(30)), client=client, **options)
     weak = ed.disorder(SI, **options)
-    assert abs(strong.hops_exponent - 1 / 3) < 0.06 and strong.hops_exponent_stderr < 0.015
+    assert abs(strong.hops_exponent - 1 / 3) < 0.06 and strong.hops_exponent_stderr < 0.03
     assert weak.hops_exponent < 0.2
     # First-passage percolation on Erdős–Rényi networks takes k / (k - 1) · ln N hops.
     assert sigmas(weak, "hops_log_slope", 4 / 3) < 3.5

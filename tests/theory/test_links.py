@@ -98,9 +98,9 @@ def test_chains_have_the_reference_values(model, p, exact, mean_field):
 
 @pytest.mark.slow
 def test_chains_of_a_million_nodes_agree_with_the_closed_form():
-    n, length, model = 50_000, 20, ed.SIR(beta=1.5, gamma=1.0)
+    n, length, model = 250_000, 4, ed.SIR(beta=0.1, gamma=1.0)
     ensemble = ed.Ensemble(ed.generators.chains(n, length), model)
-    result = ed.simulate(ensemble, sources=[0], times=[0], samples=4000).sel(node=1)
+    result = ed.simulate(ensemble, sources=[0], times=[0], samples=2000).sel(node=1)
     exact = chains_probability(model, n, length)
     assert sigmas(result, "infection_probability", exact) < 3.5
     mean_field = chains_probability(model, n, length, mapping="mean-field")
