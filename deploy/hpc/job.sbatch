@@ -1,0 +1,87 @@
+#!/bin/bash
+# Runs one job file inside one allocation, and resumes it when requeued. See docs/hpc.md.
+#
+#   sbatch [OPTIONS OF SBATCH] job.sbatch JOB.toml [OPTIONS OF ensemble-dask run]
+#
+#SBATCH --job-name=ensemble-dask
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=8
+#SBATCH --mem=16G
+#SBATCH --time=04:00:00
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@120
+#SBATCH --open-mode=append
+
+set -euo pipefail
+
+fail() {
+    echo "job.sbatch: error: $1" >&2
+    exit "${2:-1}"
+}
+
+running() { kill -0 "$1" 2>/dev/null; }
+
+clean_up() {
+    local pid
+    for pid in ${driver:-} ${workers:-} ${scheduler:-}; do
+        kill "$pid" 2>/dev/null || true
+    done
+    rm -rf "$private"
+}
+
+requeue() {
+    ((${SLURM_RESTART_COUNT:-0} < most_requeues)) ||
+        fail "out of time after $most_requeues requeues; the same command resumes the job"
+    echo "The time limit is near; requeueing." >&2
+    scontrol requeue "$SLURM_JOB_ID" || fail "cannot requeue; the same command resumes the job"
+    exit
+}
+
+[[ -n ${SLURM_JOB_ID:-} ]] || fail "start this script with sbatch" 2
+[[ -f ${1:-} ]] || fail "no job file '${1:-}'; write: sbatch job.sbatch JOB.toml" 2
+command -v ensemble-dask >/dev/null ||
+    fail "ensemble-dask is not on the PATH; activate its environment before sbatch" 2
+most_requeues=${ENSEMBLE_DASK_REQUEUES:-20}
+[[ $most_requeues =~ ^(0|[1-9][0-9]*)$ ]] || fail "ENSEMBLE_DASK_REQUEUES must be a whole number" 2
+
+# All nodes read the certificates, so they lie in the working directory, for this attempt only.
+private=$(mktemp -d "$PWD/.ensemble-dask-$SLURM_JOB_ID-XXXXXX")
+trap clean_up EXIT
+trap 'exit 143' TERM
+trap requeue USR1
+ensemble-dask certificates "$private" --quiet
+
+# Dask always runs an HTTP server. Other users may share the node, so it gets no pages at all.
+export DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES='[]' DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'
+export DASK_LOGGING__DISTRIBUTED=${DASK_LOGGING__DISTRIBUTED:-warning}
+common=(
+    --scheduler-file "$private/scheduler.json"
+    --protocol tls --tls-ca-file "$private/ca.pem"
+    --no-dashboard --dashboard-address 127.0.0.1:0
+    ${ENSEMBLE_DASK_INTERFACE:+--interface "$ENSEMBLE_DASK_INTERFACE"}
+)
+
+dask scheduler "${common[@]}" --port 0 \
+    --tls-cert "$private/scheduler.pem" --tls-key "$private/scheduler.key" &
+scheduler=$!
+until [[ -s $private/scheduler.json ]]; do
+    running "$scheduler" || fail "the scheduler did not start"
+    sleep 1
+done
+
+# The threads of a worker share one copy of the network. Dask cannot spill that, so a memory
+# limit of its own would only pause the worker for good. Compiled kernels stay on the node.
+threads=${SLURM_CPUS_PER_TASK:-1}
+XDG_CACHE_HOME=${TMPDIR:-/tmp} srun --cpus-per-task "$threads" --kill-on-bad-exit=0 --wait=0 \
+    dask worker "${common[@]}" --nworkers 1 --nthreads "$threads" --memory-limit 0 \
+    --tls-cert "$private/worker.pem" --tls-key "$private/worker.key" --death-timeout 300 &
+workers=$!
+
+ensemble-dask run "$@" --scheduler "$private/scheduler.json" --tls "$private" &
+driver=$!
+while running "$driver"; do
+    running "$workers" || fail "all workers have ended; the same command resumes the job"
+    sleep 1
+done
+wait "$driver"
