@@ -1,0 +1,1 @@
+"""One module for each figure of reproduce_papers.py, written against the public API alone."""
