@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ensemble_dask.kernels.traces import Trace
 
-FEWEST_SWEEPS = 20
+FEWEST_SWEEPS = 50
 FEWEST_EFFECTIVE = 100
 LARGEST_R_HAT = 1.05
 

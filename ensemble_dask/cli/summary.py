@@ -89,7 +89,7 @@ def _diagnostics(result: xr.Dataset) -> Table:
         "effective samples": [size if math.isnan(size) else float(round(size)) for size in sizes],
         "R hat": result.r_hat.values.tolist(),
     }
-    note = " (nan: no change seen)" if any(map(math.isnan, sizes)) else ""
+    note = " (nan: constant, or too few samples)" if any(map(math.isnan, sizes)) else ""
     return Table("chains", f"Mixing of the chains{note}", columns)
 
 

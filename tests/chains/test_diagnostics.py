@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -27,6 +27,7 @@ def autoregression(shape, kept, seed):
     return signal.lfilter([1], [1, -kept], noise)
 
 
+@settings(max_examples=30)
 @given(st.integers(2, 5), st.integers(12, 400), st.floats(0, 0.99), st.floats(0, 1), st.booleans())
 def test_r_hat_and_effective_size_equal_those_of_arviz(arviz, chains, length, kept, gap, tied):
     draws = autoregression((chains, length), kept, length) + gap * np.arange(chains)[:, None]

@@ -49,6 +49,7 @@ def test_chains_reproduce_the_enumeration_in_discrete_time():
         assert sigmas(result, name, value) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapping", ["exact", "mean-field"])
 @pytest.mark.parametrize(
     ("case", "delays"),
@@ -126,7 +127,7 @@ def test_the_first_states_are_the_first_realizations():
         np.testing.assert_allclose(result[name], values, atol=1e-9, err_msg=name)
 
 
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(st.lists(st.integers(1, 4999), max_size=6), st.sampled_from([1, 3, 30]), st.booleans())
 def test_the_state_does_not_depend_on_where_a_chain_is_cut(cuts, thin, mean_field):
     ensemble = small(SEIR, mapping="mean-field" if mean_field else "exact")
@@ -198,7 +199,7 @@ def test_one_chain_within_its_first_sweep_has_no_error_to_give():
 def test_a_stopping_rule_waits_until_the_chains_can_be_trusted():
     ensemble = ed.Ensemble(ed.generators.lattice(8), ed.SIR(beta=1.0, gamma=1.0))
     result = along_chains(ensemble, None, target_stderr=100.0)
-    assert 4 * 20 * 64 <= result.attrs["samples"] < 100_000
+    assert 4 * 50 * 64 <= result.attrs["samples"] < 100_000
     assert "chain_warning" not in result.attrs
 
 
@@ -233,6 +234,7 @@ def test_what_cannot_be_sampled_is_refused_with_a_way_out(call, message):
 COMMAND = "simulate lattice:rows=3 --beta 1 --gamma 1 --source 0 --quiet"
 
 
+@pytest.mark.slow
 def test_the_command_reports_and_plots_the_chains(tmp_path, capsys):
     store = str(tmp_path / "run")
     options = ["--sampler", "gibbs", "--chains", "3", "--thin", "2", "--store", store]

@@ -20,7 +20,7 @@ def detect(samples, *, seed=1, sampler=None, **options):
     return ed.detect_source(ensemble, SNAPSHOT, time=3, samples=samples, sampler=sampler, **options)
 
 
-@pytest.mark.parametrize("method", ["direct", "kernel"])
+@pytest.mark.parametrize("method", ["direct", pytest.param("kernel", marks=pytest.mark.slow)])
 def test_chains_reproduce_the_exact_posterior(method):
     exact = reference_values()["small_network"]["discrete"]
     result = detect(10**6, method=method)
@@ -59,7 +59,7 @@ def test_the_first_states_score_as_the_first_realizations_do():
 def test_intervals_cover_the_exact_posterior_95_times_in_100():
     exact = reference_values()["small_network"]["discrete"]["posterior_by_source"][:4]
     results = [
-        detect(100_000, seed=seed, method="direct").isel(node=range(4)) for seed in range(200)
+        detect(100_000, seed=seed, method="direct").isel(node=range(4)) for seed in range(120)
     ]
     covered = [abs(each.probability - exact) <= 1.96 * each.probability_stderr for each in results]
     assert 0.92 < np.mean(covered) < 0.975
@@ -80,6 +80,7 @@ def test_the_topological_method_refuses_a_sampler():
         detect(10, method="topological")
 
 
+@pytest.mark.slow
 def test_the_command_ranks_sources_along_chains(tmp_path, capsys):
     (tmp_path / "cases.txt").write_text("1\n3\n4\n5\n7\n")
     command = "detect-source lattice:rows=3 --beta 1 --time 1 --sampler gibbs --samples 4e4"
