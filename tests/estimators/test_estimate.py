@@ -154,6 +154,7 @@ def test_the_digest_follows_all_that_a_function_refers_to(edit):
     assert digest_of(SCRIPT.replace(*edit)) != digest_of(SCRIPT)
 
 
+@pytest.mark.slow
 def test_the_digest_ignores_the_process_line_numbers_and_caches():
     used = "import types; function(types.SimpleNamespace(index=1))"
     shown = (

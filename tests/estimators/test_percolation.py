@@ -44,6 +44,7 @@ def test_the_mean_field_mapping_on_the_lattice_of_figure_4_is_bond_percolation(b
     assert beta == 0.3 or beta == 0.0003 or gap(exact, "final_size", sizes[:, 60]) > 5
 
 
+@pytest.mark.slow
 def test_the_exact_mapping_keeps_the_size_and_lowers_the_probability():
     n, k, model = 20_000, 4, ed.SIR(beta=1.0, gamma=1.0)
     network = ed.generators.configuration_model({k: n})

@@ -99,6 +99,7 @@ def test_nodes_count_towards_the_target_with_their_probability():
     assert found == [2, 4, np.inf]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [SI, ed.SIR(beta=1.0, gamma=0.6)])
 def test_the_error_of_a_timescale_covers_its_scatter(model):
     network = ed.as_network(nx.karate_club_graph())

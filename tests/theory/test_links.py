@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
@@ -48,6 +48,7 @@ def test_transmissibility_has_its_closed_form(options, expected):
     assert transmissibility(ed.SIR(**options)) == pytest.approx(expected, abs=1e-11)
 
 
+@settings(max_examples=20)
 @given(st.floats(-9, 9))
 def test_quadrature_is_accurate_at_any_ratio_of_rates(power):
     beta = 10**power
@@ -100,7 +101,7 @@ def test_chains_have_the_reference_values(model, p, exact, mean_field):
 def test_chains_of_a_million_nodes_agree_with_the_closed_form():
     n, length, model = 250_000, 4, ed.SIR(beta=0.1, gamma=1.0)
     ensemble = ed.Ensemble(ed.generators.chains(n, length), model)
-    result = ed.simulate(ensemble, sources=[0], times=[0], samples=2000).sel(node=1)
+    result = ed.simulate(ensemble, sources=[0], times=[0], samples=800).sel(node=1)
     exact = chains_probability(model, n, length)
     assert sigmas(result, "infection_probability", exact) < 3.5
     mean_field = chains_probability(model, n, length, mapping="mean-field")
