@@ -34,7 +34,7 @@ def _open_point(folder: Folder, largest_loaded: float) -> xr.Dataset | None:
     result = read_separate_answer(folder, largest_loaded)
     if result is None and has_record(folder):
         result = _open(folder, largest_loaded)
-    return result if result is not None and result.attrs.get("samples") != 0 else None
+    return result if result is not None and result.data_vars else None
 
 
 def _open(folder: Folder, largest_loaded: float) -> xr.Dataset:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import sys
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.cli.model_options import add_model_arguments, build_model, has_model
@@ -42,8 +41,7 @@ def run(args: argparse.Namespace) -> None:
     lines = _lines(facts, reading, weights_remark(args, reading))
     text = "\n".join([cell_text(name), *(f"  {key:<13}{cell_text(value)}" for key, value in lines)])
     # A terminal may be unable to show the script of a label.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(text)
 
 
 def _account(reading: Reading) -> dict[str, Any]:

@@ -7,6 +7,7 @@ other has ``run(args)``.
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -35,6 +36,7 @@ VERBS = QUESTIONS | {
     "info": "how a network is read, and what it is like",
     "convert": "save a network in a form that loads quickly",
     "show": "summarize, plot or export the result in a store",
+    "report": "write a result as one self-contained HTML page",
     "run": "run a job file to its end, or estimate its cost",
     "submit": "start a job file on a cluster or in the background, and return",
     "status": "how far a job is, the time left, and its error if any",
@@ -71,6 +73,9 @@ def verb_parser(verb: str) -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    # A terminal that lacks ± or the letters of a label must not cost the result.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger, notices = logging.getLogger("ensemble_dask"), logging.StreamHandler()
     logger.addHandler(notices)
     try:

@@ -22,7 +22,7 @@ _PATH_WITHIN = re.compile(
     re.IGNORECASE,
 )
 _NO_PATH = re.compile(
-    r"[^\W\d][\w– -]+:\s*\w+\s*=.*|chains"  # a generator
+    r"[^\W\d][\w– -]+:\s*\w+\s*=.*"  # a generator
     r"|\s*[A-Za-z][\w-]*\s*\(.*\)\s*"  # a distribution
     r"|[\d.]+x[\d.]+(\+[\d.]+x[\d.]+)*"  # counts of degrees
 )
@@ -93,7 +93,9 @@ class Analysis:
             return None
         if (match := _PATH_WITHIN.fullmatch(text)) and (inner := match.lastindex):
             return None if _NO_PATH.fullmatch(match[inner]) else match.span(inner)
-        return None if action.metavar == "DELAY" or _NO_PATH.fullmatch(text) else (0, len(text))
+        if action.metavar == "DELAY" or _NO_PATH.fullmatch(text) or _names_a_generator(text):
+            return None
+        return 0, len(text)
 
     def _words(self, key: str, value: Any) -> list[str]:
         action = self._actions[key]
@@ -115,6 +117,14 @@ class Analysis:
         if isinstance(action, argparse._AppendAction):
             return [f"--{key}={text}" for text in texts]
         return [f"--{key}={','.join(texts)}"]
+
+
+def _names_a_generator(text: str) -> bool:
+    if set(text) & set("./"):
+        return False
+    from ensemble_dask.networks.specs import is_spec
+
+    return is_spec(text)
 
 
 def _text(key: str, value: Any) -> str:

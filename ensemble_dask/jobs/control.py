@@ -25,7 +25,8 @@ from ensemble_dask.jobs.state import (
 )
 from ensemble_dask.jobs.stored import check_place
 from ensemble_dask.jobs.validation import check_models
-from ensemble_dask.runtime.folder import Folder, as_folder
+from ensemble_dask.runtime.folder import Folder, as_folder, lease_seconds, patience_seconds
+from ensemble_dask.runtime.setbacks import StoreUnreachable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -160,20 +161,20 @@ def _store_of(described: JobFile, store: StoreLike | None) -> tuple[StoreLike, P
 
 
 def _folder(store: StoreLike, home: Path, client: Any) -> Folder:
+    if client is None:
+        return as_folder(_location(store, home, stores_root()))
+    from ensemble_dask.jobs.remote import RemoteFolder, on_scheduler
+
+    return RemoteFolder(client, _location(store, home, on_scheduler(client, stores_root)))
+
+
+def _location(store: StoreLike, home: Path, root: str | None) -> str:
+    # This refuses an address with a password, before it goes anywhere.
     as_folder(store)
-    location = os.fspath(store).removeprefix("file://")
-    if client is not None:
-        from ensemble_dask.jobs.remote import RemoteFolder, on_scheduler
-    if (
-        "://" not in location
-        and not location.startswith(("/", "~"))
-        and not os.path.isabs(location)
-    ):
-        root = stores_root() if client is None else on_scheduler(client, stores_root)
-        location = (
-            f"{root.rstrip('/')}/{Path(location).as_posix()}" if root else str(home / location)
-        )
-    return as_folder(location) if client is None else RemoteFolder(client, location)
+    path = os.fspath(store).removeprefix("file://")
+    if "://" in path or path.startswith(("/", "~")) or os.path.isabs(path):
+        return path
+    return f"{root.rstrip('/')}/{Path(path).as_posix()}" if root else os.path.normpath(home / path)
 
 
 def _place(described: JobFile, folder: Folder) -> Job:
@@ -195,9 +196,22 @@ def _launch(folder: Any, job: Job | None) -> Status:
 
 
 def _await_end(folder: Folder, seconds: float) -> Status:
-    deadline = time.monotonic() + seconds
-    while (now := _where_it_is(folder, read_status)).active and time.monotonic() < deadline:
+    """Sits out an outage of the store, after which a living job needs a moment to say so."""
+    now, answered = _where_it_is(folder, read_status), time.monotonic()
+    deadline, grace = answered + seconds, 0.0
+    while time.monotonic() < deadline and (
+        now.active or (now.state == "interrupted" and time.monotonic() < grace)
+    ):
         time.sleep(_POLL_SECONDS)
+        try:
+            now = _where_it_is(folder, read_status)
+        except StoreUnreachable:
+            if time.monotonic() - answered > patience_seconds():
+                raise
+            continue
+        if time.monotonic() - answered > lease_seconds() / 2:
+            grace = time.monotonic() + lease_seconds()
+        answered = time.monotonic()
     return now
 
 

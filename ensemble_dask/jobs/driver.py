@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from ensemble_dask.errors import StoreError
+from ensemble_dask.errors import InputError, StoreError
 from ensemble_dask.jobs.analysis import Analysis, Options
 from ensemble_dask.jobs.description import Job
-from ensemble_dask.jobs.inputs import in_store
-from ensemble_dask.jobs.reporter import Notices, Reporter
+from ensemble_dask.jobs.inputs import by_own_names, in_store
+from ensemble_dask.jobs.reporter import Reporter
 from ensemble_dask.jobs.state import JOB, LOCK, STATE, Status, job_folder, read_part
 from ensemble_dask.jobs.stored import check_place, stored_job, write_job
 from ensemble_dask.runtime.folder import Folder
@@ -46,7 +46,7 @@ def drive(
         status = Status(str(store), "running", job.analysis, points=len(job.points()))
         reporter = stack.enter_context(Reporter(store, confirm, status))
         stack.enter_context(watching(reporter))
-        stack.enter_context(_recording_notices(reporter))
+        stack.enter_context(_recording_notices(store, reporter))
         if client is not None:
             from ensemble_dask.runtime.cluster import check_workers
 
@@ -60,12 +60,17 @@ def drive(
 def _compute(store: Folder, job: Job, reporter: Reporter, where: dict[str, Any]) -> None:
     from ensemble_dask.runtime.answers import POINTS, answered_options, clear_sweep, write_sweep
 
-    analysis, points, networks = Analysis(job.analysis), job.points(), {}  # type: ignore[var-annotated]
+    analysis, points = Analysis(job.analysis), job.points()
+    networks: dict[Any, Any] = {}
 
     def answer(folder: Folder, options: Options) -> None:
         args = analysis.parse(in_store(analysis, options, store))
         args.job_keywords, args.job_networks = where | {"store": str(folder)}, networks
-        _keep(folder, options, analysis.compute(args), reporter)
+        try:
+            result = analysis.compute(args)
+        except InputError as error:
+            raise InputError(by_own_names(str(error), store)) from error
+        _keep(folder, options, result, reporter)
 
     if not job.sweep:
         clear_sweep(store)
@@ -89,9 +94,21 @@ def _keep(folder: Folder, options: Options, result: Any, reporter: Reporter) -> 
     write_answer(folder, options, None if same else result)
 
 
+class _Notices(logging.Handler):
+    def __init__(self, store: Folder, reporter: Reporter) -> None:
+        super().__init__()
+        self._store, self._reporter = store, reporter
+
+    def emit(self, record: logging.LogRecord) -> None:
+        record.msg, record.args = by_own_names(record.getMessage(), self._store), None
+        # What holds only for a moment, such as a lack of workers, is not kept.
+        if not record.name.startswith(("ensemble_dask.runtime", "ensemble_dask.jobs")):
+            self._reporter.notice(record.msg)
+
+
 @contextmanager
-def _recording_notices(reporter: Reporter) -> Iterator[None]:
-    logger, handler = logging.getLogger("ensemble_dask"), Notices(reporter)
+def _recording_notices(store: Folder, reporter: Reporter) -> Iterator[None]:
+    logger, handler = logging.getLogger("ensemble_dask"), _Notices(store, reporter)
     with warnings.catch_warnings():
         show = warnings.showwarning
 
@@ -100,7 +117,8 @@ def _recording_notices(reporter: Reporter) -> Iterator[None]:
             show(message, *details, **more)
 
         warnings.showwarning = record_and_show
-        logger.addHandler(handler)
+        # First, so that other handlers get the names that it puts right.
+        logger.handlers = [handler, *logger.handlers]
         try:
             yield
         finally:

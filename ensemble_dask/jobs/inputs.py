@@ -70,6 +70,13 @@ def in_store(analysis: Analysis, options: Options, store: Folder) -> Options:
     return analysis.with_paths(options, lambda path: path if "://" in path else str(copies / path))
 
 
+def by_own_names(text: str, store: Folder) -> str:
+    """A message should lead users to their own file, and not to its copy."""
+    return re.sub(
+        re.escape(str(job_folder(store) / "inputs")) + r"[/\\][0-9a-f]{16}[/\\]", "", text
+    )
+
+
 def _with_paths(job: Job, change: Callable[[str], str]) -> Job:
     analysis = Analysis(job.analysis)
     options, sweep = (analysis.with_paths(part, change) for part in (job.options, job.sweep))

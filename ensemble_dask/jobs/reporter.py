@@ -1,6 +1,5 @@
 """Keep the state of a running job in its store, and hear a request to cancel it."""
 
-import logging
 import socket
 import threading
 import time
@@ -98,7 +97,7 @@ class Reporter(Watcher):
 
     def _fraction(self, samples: float, total: int | None) -> float | None:
         done, points = self._status.points_done, self._status.points
-        if total is None:
+        if not total:
             return done / points if points > 1 else None
         return (done + min(samples / total, 1.0)) / points
 
@@ -139,15 +138,6 @@ class Reporter(Watcher):
                 continue
             except StoreError as error:
                 self._stop = error
-
-
-class Notices(logging.Handler):
-    def __init__(self, reporter: Reporter) -> None:
-        super().__init__()
-        self._reporter = reporter
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._reporter.notice(record.getMessage())
 
 
 EXPECTED = (InputError, StoreError, ClusterError, OSError)

@@ -38,11 +38,8 @@ def stored_job(store: Folder) -> Job:
 
 def check_place(store: Folder, job: Job) -> None:
     """Refuse a store that holds anything but this job, with fewer samples or other points."""
-    holds_work = bool(
-        set(store.names()) - {PRIVATE}
-        or {"record.json", "answer.json"} & set((store / PRIVATE).names())
-    )
-    if not holds_work:
+    private = set((store / PRIVATE).names())
+    if set(store.names()) <= {PRIVATE} and not private & {"record.json", "answer.json"}:
         return
     if read_part(store, JOB) is None:
         what = "a run that no job file started" if PRIVATE in store.names() else "other files"
@@ -50,20 +47,18 @@ def check_place(store: Folder, job: Job) -> None:
     held = stored_job(store)
     if difference := _difference(held, job):
         raise StoreError(f"{store} holds another job: {difference}; choose another store")
-    state, wanted = read_part(store, STATE) or {}, _samples(job)
-    done = _samples(held) if state.get("points_done") and job.sweep else state.get("samples")
-    if wanted is not None and done is not None and wanted < done:
+    state, before, wanted = read_part(store, STATE) or {}, _samples(held), _samples(job)
+    done = before if job.sweep and state.get("points_done") else state.get("samples", 0)
+    if before and wanted and wanted < (done := min(done, before)):
         raise StoreError(
             f"{store} already holds {done:,} samples; ask for as many, or choose another store"
         )
 
 
 def _samples(job: Job) -> Any:
-    return (
-        getattr(find_analysis(job.analysis).parse(job.points()[0].options), "samples", None)
-        if "samples" in job.options
-        else None
-    )
+    if "samples" not in job.options:
+        return None
+    return find_analysis(job.analysis).parse(job.points()[0].options).samples
 
 
 def _difference(held: Job, asked: Job) -> str | None:

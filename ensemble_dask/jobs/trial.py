@@ -69,7 +69,7 @@ def dry_run(job: JobLike, *, client: Any = None) -> Cost:
         warnings.simplefilter("ignore")
         for position in tried:
             args = analysis.parse(points[position].options)
-            args.job_keywords, args.job_networks = {"store": store, "progress": False}, networks
+            args.job_keywords, args.job_networks = {"store": f"{store}/{position}"}, networks
             trial.try_out(analysis, args)
     scale = len(points) / len(tried)
     return Cost(
@@ -108,6 +108,8 @@ class _Trial(Watcher):
         self, question: Question, frame: xr.Dataset, samples: int, *, may_stop: bool
     ) -> xr.Dataset:
         began, lanes = time.process_time(), question.lanes
+        if question.quota(0, samples) == 0:
+            return assemble(type(question), frame, Memory(question)).assign_attrs(finished=1)
         sampler = _Sampler(question)
         seconds_per_sample, scratch = sampler.measure(question.quota(0, samples))
         ledger = Memory(question)

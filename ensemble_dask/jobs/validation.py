@@ -2,7 +2,7 @@
 
 import json
 
-from ensemble_dask.cli.model_options import build_model, has_model
+from ensemble_dask.cli.model_options import build_model
 from ensemble_dask.errors import InputError
 from ensemble_dask.jobs.analysis import Analysis
 from ensemble_dask.jobs.description import Job
@@ -15,8 +15,10 @@ def check_models(job: Job) -> None:
         # Only the cluster may have the credentials for a table on object storage.
         if "s3://" in json.dumps(vars(args) | {"network": None}, default=str):
             continue
+        # An analysis may supply the transmission itself.
+        if args.beta is None and args.transmission is None:
+            continue
         try:
-            if hasattr(args, "infectiousness") and has_model(args):
-                build_model(args)
+            build_model(args)
         except InputError as error:
             raise InputError(f"at {point.name}: {error}" if job.sweep else str(error)) from error

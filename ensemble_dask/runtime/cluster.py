@@ -24,7 +24,7 @@ from ensemble_dask.runtime.connection import (
     version_probe,
     watchfully,
 )
-from ensemble_dask.runtime.depot import Depot, DepotHandle
+from ensemble_dask.runtime.depot import Depot, DepotHandle, pack
 from ensemble_dask.runtime.estimator import Question
 from ensemble_dask.runtime.rounds import Handle, Round
 from ensemble_dask.runtime.setbacks import SchedulerLost, StoreUnreachable, WorkersDied
@@ -40,13 +40,13 @@ class Cluster:
         self.client, self.name = client, name
         self.handle: Handle = DepotHandle(name, __version__)
         self._watcher = current_watcher()
-        self._ahead = {"seconds_left": 0.0, "most_threads": 1}
+        self._ahead = (0.0, 1)
         self._check: Callable[[], None] | None = None
         self._admitted: set[str] = set()
         self._without_workers = False
 
     def expect(self, seconds: float, most_threads: int) -> None:
-        self._ahead = {"seconds_left": seconds, "most_threads": most_threads}
+        self._ahead = (seconds, most_threads)
 
     def threads(self) -> int:
         workers = self._workers()
@@ -105,10 +105,10 @@ class Cluster:
             for future in futures:
                 future.release()
 
-    def ask_depot(self, request: str, **arguments: Any) -> Any:
+    def ask_depot(self, request: str, content: Any = None) -> Any:
         check_connection(self.client)
         serve = getattr(self.client.scheduler, self.name)
-        call = partial(self.client.sync, serve, request=request, **arguments)
+        call = partial(self.client.sync, serve, request=request, content=content)
         try:
             return watchfully(self.client, call)
         except (OSError, ValueError) as error:
@@ -117,7 +117,7 @@ class Cluster:
 
     def _workers(self) -> dict[str, int]:
         """The threads of each worker."""
-        workers = self.ask_depot("expect", **self._ahead)
+        workers = self.ask_depot("expect", self._ahead)
         if not workers and not self._without_workers:
             logging.getLogger(__name__).info("The cluster has no workers; waiting for some.")
         self._without_workers = not workers
@@ -171,10 +171,9 @@ def open_cluster(question: Question, client: Any) -> Iterator[Cluster]:
     with connected(client) as client:
         check_scheduler(client)
         cluster = Cluster(client, f"ensemble_dask_{uuid.uuid4().hex}")
-        watchfully(
-            client, partial(client.register_plugin, Depot(cluster.name, client.id, question))
-        )
+        watchfully(client, partial(client.register_plugin, Depot(cluster.name, client.id)))
         try:
+            cluster.ask_depot("stock", pack(question))
             # An unfit worker is refused before a store is made.
             cluster.threads()
             yield cluster

@@ -8,8 +8,10 @@ import asyncio
 import math
 import pickle
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from types import MethodType
 from typing import Any
 
 import cloudpickle
@@ -28,28 +30,29 @@ from ensemble_dask.version import __version__
 class Depot(SchedulerPlugin):
     """Lives on the scheduler for one run, or until the client of that run is gone."""
 
-    def __init__(self, name: str, client: str, question: Question) -> None:
+    def __init__(self, name: str, client: str) -> None:
         self.name, self.client = name, client
-        arrays: list[pickle.PickleBuffer] = []
-        pickled = cloudpickle.dumps(question, 5, buffer_callback=arrays.append)
-        buffers = [pickled, *(array.raw() for array in arrays)]
-        self.parts = [np.frombuffer(buffer, np.uint8) for buffer in buffers]
+        self.parts: Sequence[Any] = ()
         self.seconds_left, self.most_threads = 0.0, 1
 
     async def start(self, scheduler: Any) -> None:
         self.scheduler = scheduler
         scheduler.handlers[self.name] = self.serve
-        if not isinstance(scheduler.adaptive_target, partial):
-            target = partial(_adaptive_target, scheduler, scheduler.adaptive_target)
+        if "adaptive_target" not in vars(scheduler):
+            target = MethodType(_adaptive_target, scheduler)
             scheduler.adaptive_target = scheduler.handlers["adaptive_target"] = target
 
-    def serve(self, request: str, seconds_left: float = 0.0, most_threads: int = 1) -> Any:
-        if request == "fetch":
-            return [to_serialize(part) for part in self.parts]
-        if request == "expect":
-            self.seconds_left, self.most_threads = seconds_left, most_threads
+    def serve(self, request: str, content: Any = None) -> Any:
+        if request == "stock":
+            self.parts = content
+        elif request == "fetch":
+            return self.parts
+        elif request == "expect":
+            self.seconds_left, self.most_threads = content
             return {address: worker.nthreads for address, worker in self.scheduler.workers.items()}
-        return self.remove_client(self.scheduler, self.client)
+        elif request == "close":
+            self.remove_client(self.scheduler, self.client)
+        return None
 
     def remove_client(self, scheduler: Any, client: str) -> None:
         if client == self.client:
@@ -60,7 +63,15 @@ class Depot(SchedulerPlugin):
             self.parts, self.freeing = [], asyncio.ensure_future(freeing)
 
 
-def _adaptive_target(scheduler: Any, by_tasks: Any, target_duration: Any = None) -> int:
+def pack(question: Question) -> list[Any]:
+    """Arrays travel as frames of their own, uncopied and with no limit on their size."""
+    arrays: list[pickle.PickleBuffer] = []
+    pickled = cloudpickle.dumps(question, 5, buffer_callback=arrays.append)
+    buffers = [memoryview(pickled), *(array.raw() for array in arrays)]
+    return [to_serialize(np.frombuffer(buffer, np.uint8)) for buffer in buffers]
+
+
+def _adaptive_target(scheduler: Any, target_duration: Any = None) -> int:
     """Dask's own rule, applied to the rounds to come as well.
 
     By itself it sees one round, cut to fit the present workers, and so never asks for more.
@@ -74,7 +85,8 @@ def _adaptive_target(scheduler: Any, by_tasks: Any, target_duration: Any = None)
     workers = len(scheduler.workers)
     # The size of a worker is unknown until there is one.
     wanted = threads * workers / scheduler.total_nthreads if workers else min(threads, 1)
-    return max(by_tasks(target_duration), math.ceil(wanted))
+    by_tasks = type(scheduler).adaptive_target(scheduler, target_duration)
+    return max(by_tasks, math.ceil(wanted))
 
 
 @dataclass

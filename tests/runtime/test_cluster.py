@@ -4,10 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 from scipy import stats
 
 import ensemble_dask as ed
+from ensemble_dask.runtime import depot
 from ensemble_dask.runtime.run import run
+from ensemble_dask.runtime.watching import Watcher, watching
+from tests.jobs.processes import ROOT, Cluster, until
 from tests.runtime.toys import Means, Walks
 from tests.support import assert_same_numbers
 
@@ -55,6 +59,10 @@ class Laden(Means):
     cargo: Cargo = field(default=None)
 
 
+def questions_held():
+    return len(depot._SHELVES)
+
+
 def test_the_question_arrives_once_in_each_worker_and_leaves_nothing_behind(client, tmp_path):
     log, tasks = tmp_path / "arrivals", []
 
@@ -67,8 +75,9 @@ def test_the_question_arrives_once_in_each_worker_and_leaves_nothing_behind(clie
     assert sorted(map(int, log.read_text().split())) == sorted(workers)
     assert len(tasks) > 20
     assert max(tasks) < 60
-    for names in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
-        assert not [name for name in names if name.startswith("ensemble-dask")]
+    plugins = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.plugins))
+    assert not [name for name in plugins if name.startswith("ensemble_dask")]
+    until(lambda: not any(client.run(questions_held).values()))
 
 
 @dataclass(frozen=True)
@@ -81,3 +90,60 @@ class Failing(Means):
 def test_a_failure_in_a_shard_reaches_the_caller(client):
     with pytest.raises(ZeroDivisionError, match="in a shard"):
         run(Failing(), samples=100, client=client)
+
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+
+
+@dataclass(frozen=True)
+class Deadly(Means):
+    """Kills its worker, for as long as there are files in a folder."""
+
+    lives: object = None
+
+    def measure(self, block, start, stop):
+        for life in self.lives.iterdir() if start == 0 else ():
+            life.unlink()
+            os._exit(1)
+        return super().measure(block, start, stop)
+
+
+def test_a_round_is_tried_again_when_dask_gives_up_on_it_but_not_for_ever(tmp_path):
+    (lives := tmp_path / "lives").mkdir()
+    for life in "abcd":
+        (lives / life).touch()
+    with Cluster(tmp_path, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as cluster:
+        cluster.add_workers(5, PYTHONPATH=str(ROOT))
+        with pytest.raises(ed.ClusterError, match="workers keep dying"):
+            run(Deadly(lives=lives), samples=50, client=cluster.client)
+        assert len(list(lives.iterdir())) == 1
+        result = run(Deadly(lives=lives), samples=50, client=cluster.client)
+    assert_same_numbers(result, run(Means(), samples=50))
+
+
+@dataclass(frozen=True)
+class Slow(Means):
+    def measure(self, block, start, stop):
+        time.sleep(0.01 * (stop - start))
+        return super().measure(block, start, stop)
+
+
+def test_an_adaptive_cluster_grows_from_nothing_and_shrinks_again():
+    class Grown(Exception):
+        pass
+
+    class UntilGrown(Watcher):
+        def count_workers(self, workers):
+            assert time.monotonic() < deadline
+            if workers == 3:
+                raise Grown
+
+    deadline = time.monotonic() + 180
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=3, interval="200ms")
+        with watching(UntilGrown()), pytest.raises(Grown):
+            run(Slow(), samples=10**6, client=client)
+        until(lambda: not client.nthreads())
