@@ -14,6 +14,7 @@ import re
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -148,8 +149,6 @@ def check_site(args: argparse.Namespace, script: str) -> None:
     submit = shlex.split(CLUSTERS[args.system].job_cls.submit_command)[0]
     if shutil.which(submit) is None:
         raise ClusterError(f"{submit} is not on the PATH; run this where you submit batch jobs")
-    if args.scheduler_interface not in (None, *(known := psutil.net_if_addrs())):
-        raise InputError(f"no interface {args.scheduler_interface} here, only {', '.join(known)}")
     if Path(args.scheduler_file).exists():
         raise InputError(f"{args.scheduler_file} exists; stop its cluster, or remove the file")
     if args.system == "slurm":
@@ -158,6 +157,18 @@ def check_site(args: argparse.Namespace, script: str) -> None:
         )
         if trial.returncode:
             raise ClusterError(f"Slurm refuses the batch job: {' '.join(trial.stderr.split())}")
+
+
+def scheduler_place(interface: str | None) -> dict[str, str]:
+    """By default this host's name, as the default route of a login node leads outside."""
+    if interface is None:
+        host = socket.gethostname()
+        if socket.gethostbyname(host).startswith("127."):
+            raise InputError(f"workers cannot reach {host} by its name; give --interface")
+        return {"host": host}
+    if interface not in (known := psutil.net_if_addrs()):
+        raise InputError(f"this host has no interface {interface}, only {', '.join(known)}")
+    return {"interface": interface}
 
 
 def serve(args: argparse.Namespace, options: dict[str, Any]) -> None:
@@ -170,7 +181,7 @@ def serve(args: argparse.Namespace, options: dict[str, Any]) -> None:
     dask.config.set({"distributed.scheduler.http.routes": []})
     scheduler = {
         "port": args.port,
-        "interface": args.scheduler_interface,
+        **scheduler_place(args.scheduler_interface),
         "scheduler_file": args.scheduler_file,
         "dashboard": False,
         "dashboard_address": "127.0.0.1:0",

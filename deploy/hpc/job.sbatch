@@ -23,10 +23,11 @@ fail() {
 running() { kill -0 "$1" 2>/dev/null; }
 
 clean_up() {
-    local pid
-    for pid in ${driver:-} ${workers:-} ${scheduler:-}; do
-        kill "$pid" 2>/dev/null || true
-    done
+    kill "${driver:-}" "${scheduler:-}" 2>/dev/null || true
+    # Workers end with their scheduler. Slurm would record a killed step as a failure.
+    local deadline=$((SECONDS + 20))
+    while running "${workers:-}" && ((SECONDS < deadline)); do sleep 1; done
+    kill "${workers:-}" 2>/dev/null || true
     rm -rf "$private"
 }
 
@@ -51,31 +52,42 @@ trap clean_up EXIT
 trap 'exit 143' TERM
 trap requeue USR1
 ensemble-dask certificates "$private" --quiet
+# The scheduler's --tls options would rule out its --interface.
+export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True
+export DASK_DISTRIBUTED__COMM__TLS__CA_FILE=$private/ca.pem
+export DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__CERT=$private/scheduler.pem
+export DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__KEY=$private/scheduler.key
+export DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT=$private/worker.pem
+export DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY=$private/worker.key
 
 # Dask always runs an HTTP server. Other users may share the node, so it gets no pages at all.
 export DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES='[]' DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'
 export DASK_LOGGING__DISTRIBUTED=${DASK_LOGGING__DISTRIBUTED:-warning}
 common=(
-    --scheduler-file "$private/scheduler.json"
-    --protocol tls --tls-ca-file "$private/ca.pem"
+    --scheduler-file "$private/scheduler.json" --protocol tls
     --no-dashboard --dashboard-address 127.0.0.1:0
-    ${ENSEMBLE_DASK_INTERFACE:+--interface "$ENSEMBLE_DASK_INTERFACE"}
 )
+place=(--host "$HOSTNAME")
+if [[ -n ${ENSEMBLE_DASK_INTERFACE:-} ]]; then
+    place=(--interface "$ENSEMBLE_DASK_INTERFACE")
+fi
 
-dask scheduler "${common[@]}" --port 0 \
-    --tls-cert "$private/scheduler.pem" --tls-key "$private/scheduler.key" &
+dask scheduler "${common[@]}" "${place[@]}" --port 0 &
 scheduler=$!
 until [[ -s $private/scheduler.json ]]; do
     running "$scheduler" || fail "the scheduler did not start"
     sleep 1
 done
+if ((SLURM_JOB_NUM_NODES > 1)) && grep -q 'tls://127\.' "$private/scheduler.json"; then
+    fail "other nodes cannot reach this one on loopback; set ENSEMBLE_DASK_INTERFACE" 2
+fi
 
 # The threads of a worker share one copy of the network. Dask cannot spill that, so a memory
 # limit of its own would only pause the worker for good. Compiled kernels stay on the node.
 threads=${SLURM_CPUS_PER_TASK:-1}
 XDG_CACHE_HOME=${TMPDIR:-/tmp} srun --cpus-per-task "$threads" --kill-on-bad-exit=0 --wait=0 \
     dask worker "${common[@]}" --nworkers 1 --nthreads "$threads" --memory-limit 0 \
-    --tls-cert "$private/worker.pem" --tls-key "$private/worker.key" --death-timeout 300 &
+    ${ENSEMBLE_DASK_INTERFACE:+"${place[@]}"} --death-timeout 300 &
 workers=$!
 
 ensemble-dask run "$@" --scheduler "$private/scheduler.json" --tls "$private" &

@@ -27,11 +27,10 @@ spec:
           command: [dask, scheduler]
           args:
             - --dashboard-address=127.0.0.1:8787
-            - --protocol=tls
-            - --port=8786
-            - --tls-ca-file=/tls/ca.pem
-            - --tls-cert=/tls/scheduler.pem
-            - --tls-key=/tls/scheduler.key
+            # kubectl port-forward arrives on loopback.
+            - --interface=eth0,lo
+            - --protocol=tls,tls
+            - --port=8786,8786
             - --no-dashboard
           envFrom:
             - configMapRef: {name: ensemble-dask}

@@ -31,9 +31,6 @@ spec:
             - --memory-limit=0
             - --no-nanny
             - --death-timeout=300
-            - --tls-ca-file=/tls/ca.pem
-            - --tls-cert=/tls/worker.pem
-            - --tls-key=/tls/worker.key
             - --no-dashboard
           envFrom:
             - configMapRef: {name: ensemble-dask}
