@@ -4,7 +4,7 @@
 
 Each setting starts a scheduler and one-thread workers as processes on loopback, and runs
 `simulate` into a store. The figures are CPU time and bytes, over whole rounds after the first
-few, less what the idle cluster uses. They hold on a machine with fewer cores than workers.
+few. They include merges, commits and heartbeats, and need no core for each worker.
 """
 
 import argparse
@@ -24,10 +24,11 @@ from distributed import Client, Scheduler, Worker
 from distributed.comm import tcp
 
 import ensemble_dask as ed
+from ensemble_dask.runtime import rounds
 from ensemble_dask.runtime.watching import Watcher, watching
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
-WARM_ROUNDS, ROUNDS, IDLE_SECONDS = 4, 3, 10
+WARM_ROUNDS, ROUNDS = 4, 3
 
 
 def count_traffic() -> None:
@@ -93,7 +94,6 @@ def cluster(workers: int) -> Iterator[Client]:
 def snapshot(client: Client) -> dict[str, float]:
     workers, scheduler, own = client.run(usage).values(), client.run_on_scheduler(usage), usage()
     return {
-        "wall": time.perf_counter(),
         "scheduler cpu": scheduler["cpu"],
         "scheduler bytes": scheduler["sent"] + scheduler["received"],
         "client cpu": own["cpu"],
@@ -131,33 +131,26 @@ def measure(workers: int, nodes: int) -> None:
         meter = Meter(client)
         with watching(meter), suppress(Enough):
             ed.simulate(ensemble, samples=10**9, store=store, client=client, **options)
-        before = snapshot(client)
-        time.sleep(IDLE_SECONDS)
-        after = snapshot(client)
         result = ed.open_result(store).load()
         checkpoint = sum(
             f.stat().st_size for f in Path(store).glob("*/checkpoints/**/*") if f.is_file()
         )
-    idle = {name: (after[name] - before[name]) / (after["wall"] - before["wall"]) for name in after}
-    wall = meter.last["wall"] - meter.first["wall"]
-    each = {
-        name: (meter.last[name] - meter.first[name] - idle[name] * wall) / meter.shards
-        for name in idle
-    }
-    local = ed.simulate(ensemble, samples=result.samples, **options)
-    print(f"{workers} workers, {nodes:,} nodes: {meter.shards} shards in {wall:.0f} s")
+    each = {name: (meter.last[name] - meter.first[name]) / meter.shards for name in meter.last}
+    print(f"{workers} workers, {nodes:,} nodes: {meter.shards} shards in {ROUNDS} rounds")
     for name in ("scheduler", "client"):
         cpu, traffic = 1e3 * each[f"{name} cpu"], each[f"{name} bytes"] / 1e3
         print(f"  {name}, for each shard: {cpu:.1f} ms of CPU, {traffic:.1f} kB in and out")
     print(f"  workers, for each shard: {each['worker bytes'] / 1e3:,.0f} kB in")
-    print(f"  idle scheduler, for each worker: {1e3 * idle['scheduler cpu'] / workers:.2f} ms/s")
-    print(f"  checkpoint: {checkpoint / 1e3:,.0f} kB")
+    print(f"  checkpoint: {checkpoint / 1e3:,.0f} kB", flush=True)
+    local = ed.simulate(ensemble, samples=result.samples, **options)
     print(f"  {result.samples:,} samples, equal to a local run: {result.equals(local)}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("settings", nargs="*", default=["4:10000", "4:1000000", "32:100000"])
+    # A crowded machine would draw the rounds out. Short ones overstate the cost of a shard.
+    rounds.LONGEST_ROUND_SECONDS = 8.0
     count_traffic()
     for setting in parser.parse_args().settings:
         measure(*map(int, setting.split(":")))

@@ -31,5 +31,7 @@ def summarize(result: xr.Dataset) -> Summary:
         "Points": f"{grids[0].size:,}{'' if result.attrs['finished'] else ' (not finished)'}",
         "One in full": "ensemble-dask show STORE/points/NAME",
     }
+    if "chain_warning" in result.attrs:
+        facts["Caution"] = "at some points the chains are TOO SHORT TO TRUST"
     title = f"Sweep of {str(result.attrs.get('analysis')).replace('_', '-')}"
     return Summary(title, facts, [Table("points", "By point (mean ± standard error)", columns)])

@@ -107,7 +107,8 @@ def statuses_of(stores: list[str]) -> list[Status]:
 def _as_status(store: Folder, state: dict[str, Any]) -> Status:
     known = {field.name: state[field.name] for field in fields(Status) if field.name in state}
     try:
-        return Status(**known | {"store": str(store), "notices": tuple(state["notices"])})
+        known.update(store=str(store), notices=tuple(state["notices"]))
+        return Status(**known)
     except (TypeError, KeyError):
         raise StoreError(f"{job_folder(store) / STATE} is damaged; resume the job") from None
 

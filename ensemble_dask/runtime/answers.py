@@ -74,7 +74,9 @@ def combine(axes: Axes, points: Sequence[xr.Dataset | None]) -> xr.Dataset:
     result = result.assign_coords({dims[key]: _labels(values) for key, values in axes.items()})
     about = {"kind": "sweep", "swept": " ".join(dims.values())}
     finished = [point for point in started if point.attrs.get("finished", 1)]
-    result.attrs |= about | {"finished": int(len(finished) == len(points))}
+    result.attrs = (
+        _shared_attributes(started) | about | {"finished": int(len(finished) == len(points))}
+    )
     if started:
         result.attrs["analysis"] = started[0].attrs["kind"]
     else:
@@ -90,6 +92,16 @@ def single_numbers(sweep: xr.Dataset) -> list[str]:
     swept = set(sweep.attrs["swept"].split())
     names = [str(name) for name, values in sweep.data_vars.items() if set(values.dims) == swept]
     return [name for name in names if name != "point_samples" and not name.endswith("_stderr")]
+
+
+def _shared_attributes(points: list[xr.Dataset]) -> dict[str, Any]:
+    """Those that hold for every point, and a warning about any."""
+    return {
+        name: value
+        for point in points
+        for name, value in point.attrs.items()
+        if name == "chain_warning" or all(other.attrs.get(name) == value for other in points)
+    }
 
 
 def _counted(point: xr.Dataset) -> xr.Dataset:
@@ -111,7 +123,7 @@ def _stack(points: Sequence[xr.Dataset | None], axes: list[tuple[str, int]]) -> 
         coords="different",
         compat="equals",
         join="outer",
-        combine_attrs="drop_conflicts",
+        combine_attrs="override",
     )
     return joined.reindex({dim: range(length)})
 

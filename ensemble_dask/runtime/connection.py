@@ -38,7 +38,7 @@ def connect(address: str, *, tls: str | os.PathLike[str] | None = None) -> Clien
     if tls is not None and not address.startswith("tls://"):
         raise InputError(f"{address} is not encrypted; with certificates, write tls://HOST:PORT")
     security = Security() if tls is None else security_from(tls, "client")
-    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+    if address.startswith("tls://") and not security.get_tls_config_for_role("client")["cert"]:
         raise InputError(
             f"{address} needs a certificate; name its folder with --tls or in {TLS_VARIABLE}"
         )

@@ -144,19 +144,16 @@ def test_a_worker_comes_back_after_it_was_given_up(tmp_path, store, undisturbed)
 def test_every_task_runs_twice_at_once(cluster, store, undisturbed):
     def double():
         from concurrent.futures import ThreadPoolExecutor
+        from contextvars import copy_context
 
         from dask.task_spec import Task
-        from distributed.utils import thread_state
 
         Task.once, Task.doubled = Task.__call__, set()
 
         def twice(task, values=()):
             Task.doubled.add(task.key[0].partition("-")[0])
-            context = dict(vars(thread_state))
-            with ThreadPoolExecutor(
-                1, initializer=lambda: vars(thread_state).update(context)
-            ) as pool:
-                twin = pool.submit(task.once, values)
+            with ThreadPoolExecutor(1) as pool:
+                twin = pool.submit(copy_context().run, task.once, values)
                 value = task.once(values)
             twin.result()
             return value
