@@ -40,7 +40,7 @@ def all_pairs(network: ed.Network, samples: int, *, weighted: bool = False) -> M
     adjacency = network.adjacency
     # In a weighted network, an arc of the mean weight has the rate BETA.
     beta = BETA / adjacency.data.mean() if weighted else BETA
-    component = connected_components(adjacency.copy(), connection="strong")[1]
+    component = connected_components(adjacency, connection="strong")[1]
     core = np.flatnonzero(component == np.bincount(component).argmax())
     ensemble = ed.Ensemble(network, ed.SIR(beta=beta, weighted=weighted))
     result = ed.propagation_times(ensemble, sources=network.labels[core], samples=samples)
@@ -64,8 +64,8 @@ def dies_at_once(network: ed.Network, samples: int) -> Number:
         lambda realization: np.isfinite(realization.infection_times([SOURCE])).sum() == 1,
         samples=samples,
     )
-    degree = np.diff(network.adjacency.indptr)[list(network.labels).index(SOURCE)]
-    expected = ed.theory.active_links(model, int(degree))[0]
+    degree = np.diff(network.adjacency.indptr)[network.labels == SOURCE]
+    expected = ed.theory.active_links(model, degree.item())[0]
     return from_result(f"email, γ = β: P(node {SOURCE} infects nobody)", result, "value", expected)
 
 
