@@ -71,12 +71,12 @@ class Ensemble:
             raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
         self._mapping = choice("mapping", mapping, MAPPINGS)
         self._engine = choice("engine", engine, ENGINES)
-        seed = whole_number("seed", seed)
+        self._seed = whole_number("seed", seed)
         self._network = as_network(network)
         self._model = model
         if self.network.n_nodes == 0:
             raise InputError("the network has no nodes")
-        self._law, self._node_digest = _build_law(self.network, model, mapping, seed)
+        self._law, self._node_digest = _build_law(self.network, model, mapping, self.seed)
 
     @property
     def network(self) -> Network:
@@ -92,7 +92,7 @@ class Ensemble:
 
     @property
     def seed(self) -> int:
-        return self._law.seed
+        return self._seed
 
     @property
     def engine(self) -> str:
@@ -110,7 +110,7 @@ class Ensemble:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._law = self._law._replace(**_arcs_of(self.network))
+        self._law = self._law._replace(**arcs_of(self.network))
 
     def weights(self, k: int) -> sparse.csr_array:
         """Realization ``k`` as a (node, node) matrix, with the tail of an arc as its row.
@@ -197,20 +197,34 @@ def solve(ensemble: Ensemble, k: int, search: Search, sources: np.ndarray, horiz
     """
     if ensemble.engine == "numba":
         spread_from(ensemble._law, k, search, sources, horizon)
-        return
+    else:
+        solve_weights(ensemble.weights(k), search, sources, horizon)
+
+
+def solve_weights(
+    weights: sparse.csr_array, search: Search, sources: np.ndarray, horizon: float
+) -> None:
+    """`solve` by SciPy. It overwrites ``weights``, which may have extra nodes after the others."""
     from scipy.sparse.csgraph import dijkstra
 
-    weights, deadline = ensemble.weights(k), search.time
-    late = deadline <= 0
-    sources = sources[~late[sources]]
+    n = len(search.time)
+    deadline = np.append(search.time, np.full(weights.shape[0] - n, np.inf))
+    sources = sources[deadline[sources] > 0]
     # Closing a node can delay others past their own deadlines, so repeat until none is late.
+    late = deadline == -np.inf
     while True:
         weights.data[late[weights.indices]] = np.inf
         time = dijkstra(weights, indices=sources, min_only=True, limit=horizon)
         late = (time >= deadline) & (time < np.inf)
         if not late.any():
-            break
-    hold_outbreak(search, time)
+            return hold_outbreak(search, time[:n])
+
+
+def independent_twin(ensemble: Ensemble) -> Ensemble:
+    """The same ensemble, with realizations that no seed gives to a user."""
+    twin = object.__new__(Ensemble)
+    vars(twin).update(vars(ensemble), _law=ensemble._law._replace(seed=~ensemble.seed))
+    return twin
 
 
 def has_latency(ensemble: Ensemble) -> bool:
@@ -277,13 +291,13 @@ def _build_law(network: Network, model: SIR, mapping: str, seed: int) -> tuple[L
             recovery_rate = -np.log1p(-recovery_rate)
     delays = model._delays
     law = Law(
-        **_arcs_of(network),
+        **arcs_of(network),
         arc_rate=arc_rate,
         # Adding 0 turns a rate of -0.0, which would give a delay of -inf, into 0.
         recovery_rate=recovery_rate + 0.0,
-        transmission=_compile(delays.transmission, arc_rate),
-        recovery=_compile(delays.recovery, np.empty(0)),
-        latent=_compile(delays.latent, np.empty(0)),
+        transmission=compile_delay(delays.transmission, arc_rate),
+        recovery=compile_delay(delays.recovery, np.empty(0)),
+        latent=compile_delay(delays.latent, np.empty(0)),
         mean_field=mapping == "mean-field",
         symmetric=mapping == "mean-field" and not network.directed,
         seed=seed,
@@ -291,7 +305,7 @@ def _build_law(network: Network, model: SIR, mapping: str, seed: int) -> tuple[L
     return law, f" #{digest(*per_node.values())}" if per_node else ""
 
 
-def _arcs_of(network: Network) -> dict[str, Any]:
+def arcs_of(network: Network) -> dict[str, Any]:
     adjacency = network.adjacency
     heads = adjacency.indices.astype(np.int32, copy=False).view(np.uint32)
     # Numba would compile everything a second time for a writable array.
@@ -320,7 +334,7 @@ def _arc_rates(network: Network, model: SIR, per_node: dict[str, np.ndarray]) ->
     return np.abs(rate, out=rate)
 
 
-def _compile(delay: Distribution, rates: np.ndarray) -> Delay:
+def compile_delay(delay: Distribution, rates: np.ndarray) -> Delay:
     """Cover every hazard that a random number divided by one of ``rates`` can be."""
     slowest = rates.min(where=rates > 0, initial=1.0)
     return delay.compile(

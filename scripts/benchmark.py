@@ -118,9 +118,7 @@ def outbreaks(args):
     large = compare("Large", network, LARGE, 100, ("SciPy recipe", recipe, 5, 6))
     matrix = network.adjacency.copy()
     floor = min(timed(lambda: csgraph.breadth_first_order(matrix, 0))[0] for _ in range(3))
-    print(
-        f"The floor, SciPy's breadth-first traversal: {floor * 1e3:.0f} ms, {floor / large:.2f}× Large"
-    )
+    print(f"Floor, SciPy's breadth-first search: {floor * 1e3:.0f} ms, {floor / large:.2f}× Large")
 
     recipe = scipy_recipe(network, exponential(0.05), exponential(1))
     dying = ed.SIR(beta=0.05, gamma=1.0)

@@ -14,7 +14,6 @@ from ensemble_dask.cli.run_options import (
     running,
 )
 from ensemble_dask.cli.sampler_options import add_sampler_arguments, build_sampler
-from ensemble_dask.cli.snapshot_options import add_snapshot_arguments
 from ensemble_dask.cli.summary import TOP, Summary, Table, measured
 
 if TYPE_CHECKING:
@@ -24,7 +23,18 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_ensemble_arguments(parser)
     group = parser.add_argument_group("observation")
-    add_snapshot_arguments(group, required=True)
+    group.add_argument(
+        "--snapshot",
+        metavar="FILE",
+        required=True,
+        help="a table of node and state (S, E, I, R, ?), or a list of all nodes infected so far",
+    )
+    group.add_argument(
+        "--unlisted",
+        choices=["susceptible", "unobserved"],
+        default="susceptible",
+        help="what the nodes are that the snapshot leaves out (default: susceptible)",
+    )
     group.add_argument(
         "--time",
         metavar="T",

@@ -16,7 +16,7 @@ from ensemble_dask.chains.estimator import run_chains
 from ensemble_dask.chains.gibbs import Gibbs, check_sampler
 from ensemble_dask.chains.walk import Walk
 from ensemble_dask.checks import choice, real_number, whole_number
-from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
+from ensemble_dask.ensemble import Ensemble, check_ensemble, independent_twin, provenance
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.snapshot import cases_of, describe_snapshot, read_snapshot
 from ensemble_dask.estimators.source_candidates import find_candidates
@@ -98,12 +98,13 @@ def detect_source(
         ``probability`` with its ``_stderr`` and ``credible``, the 95% set (node). The
         coordinate ``source`` lists the possible sources, and ``position`` their places in
         ``node``. The methods that sample add exact ``matches`` (source) and
-        ``effective_samples``; if that is 0, the probabilities of the candidates are NaN.
+        ``effective_samples``; if that is 0, all probabilities are NaN.
         ``"kernel"`` adds ``kernel_width``, ``fewest_mismatches``, ``probability_by_width``
         (trial_width, source) and ``effective_samples_by_width``.
         ``"topological"`` adds ``mean_hops`` (source).
     """
-    check_ensemble(ensemble)
+    # A snapshot taken from one of the ensemble's own outbreaks must not be among the samples.
+    ensemble = independent_twin(check_ensemble(ensemble))
     choice("method", method, METHODS)
     if width is not None:
         width = real_number("width", width, positive=True)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ensemble_dask.checks import real_array, whole_number
-from ensemble_dask.ensemble import Ensemble, _arcs_of
+from ensemble_dask.ensemble import Ensemble, arcs_of
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.function_digest import function_digest
@@ -92,13 +93,17 @@ def disorder(
     )
     _check_range(smallest)
     question = Disorder(smallest, family, name, tuple(counts))
-    return run(question, samples=samples, store=store, client=client, progress=progress)
+    result = run(question, samples=samples, store=store, client=client, progress=progress)
+    if (result.mean_time_stderr > 0.3 * result.mean_time).any():
+        message = "a few paths decide mean_time, so it and its fits mean little; read typical_time"
+        warnings.warn(message, stacklevel=2)
+    return result
 
 
 def _check_family(network: Any, sizes: list[int]) -> tuple[Family, str]:
     if callable(network):
         return network, f"{getattr(network, '__name__', 'function')} #{function_digest(network)}"
-    if not isinstance(network, str) or specs._name(network) not in _FAMILIES:
+    if not isinstance(network, str) or specs.generator_name(network) not in _FAMILIES:
         raise InputError(
             f"disorder needs a network that can grow, not {network!r:.60}; name one of "
             f"{', '.join(_FAMILIES)}, as in {DEFAULT_FAMILY}, or pass a function (n, seed)"
@@ -107,7 +112,7 @@ def _check_family(network: Any, sizes: list[int]) -> tuple[Family, str]:
     for option in options:
         if (key := option.partition("=")[0]) in ("n", "rows", "columns", "seed"):
             raise InputError(f"{network}: leave out {key}, which each sample sets from the sizes")
-    name = specs._name(network)
+    name = specs.generator_name(network)
     if name == "lattice" and (odd := [n for n in sizes if math.isqrt(n) ** 2 != n]):
         raise InputError(f"the lattice is square, so each size must be too, and {odd[0]} is not")
     check_size("the largest network", nodes=sizes[-1])
@@ -193,7 +198,7 @@ class Disorder(Estimator):
             law = Ensemble(network, example.model, mapping=example.mapping)._law
         else:
             symmetric = example._law.mean_field and not network.directed
-            law = example._law._replace(**_arcs_of(network), symmetric=symmetric)
+            law = example._law._replace(**arcs_of(network), symmetric=symmetric)
         latencies, delays = np.empty(size), np.empty(len(law.heads))
         draw_delays(law._replace(seed=weight_seed), k, latencies, delays)
         return sum_paths(*fastest_paths(law.first_arc, law.heads, latencies, delays, source % size))

@@ -12,14 +12,14 @@ from scipy import sparse
 
 from ensemble_dask.checks import real_number, whole_number
 from ensemble_dask.digests import digest
-from ensemble_dask.ensemble import Ensemble, has_latency, sources_and_immune
+from ensemble_dask.ensemble import Ensemble, has_latency, solve_weights, sources_and_immune
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.seeding import describe_nodes
 from ensemble_dask.estimators.snapshot import cases_of, describe_snapshot
 from ensemble_dask.kernels.mismatches import CASE, EXPOSED, RECOVERED, UNOBSERVED
 from ensemble_dask.kernels.openings import Aged, Opening, Start
 from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTIAL
-from ensemble_dask.kernels.search import Search, hold_outbreak, new_search
+from ensemble_dask.kernels.search import Search, new_search
 from ensemble_dask.models.delays import AT_ONCE, NEVER, Distribution, Exponential, Fixed, Geometric
 from ensemble_dask.networks.network import Network
 from ensemble_dask.networks.node_tables import read_node_table
@@ -228,15 +228,8 @@ def solve_by_scipy(
     ensemble: Ensemble, k: int, opening: Opening, start: Start, search: Search
 ) -> None:
     """`spread_on` for the other engine. An extra node stands for all that came before."""
-    from scipy.sparse.csgraph import dijkstra
-
     own, n = ensemble.weights(k), ensemble.network.n_nodes
     heads = np.append(own.indices, opening.entries).astype(own.indices.dtype)
     first_arc = np.append(own.indptr, len(heads)).astype(own.indices.dtype)
     weights = sparse.csr_array((np.append(own.data, start.entry), heads, first_arc), (n + 1, n + 1))
-    late = search.time == -np.inf
-    while True:
-        weights.data[late[weights.indices]] = np.inf
-        time = dijkstra(weights, indices=n)[:n]
-        if not (late := (time >= search.time) & (time < np.inf)).any():
-            return hold_outbreak(search, time)
+    solve_weights(weights, search, np.array([n]), np.inf)

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from ensemble_dask.checks import real_array, real_number
-from ensemble_dask.ensemble import Ensemble, _compile, check_ensemble, provenance
+from ensemble_dask.ensemble import Ensemble, check_ensemble, compile_delay, provenance
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.moments import with_errors
@@ -104,7 +104,7 @@ def _beta_levels(ensemble: Ensemble, betas: np.ndarray) -> tuple[Delay, Levels]:
     rates = [Geometric(beta).rate if beta < 1 else np.inf for beta in betas] if discrete else betas
     with np.errstate(divide="ignore", over="ignore"):
         scales = 1 / np.abs(rates)
-    of_that_kind = _compile(memoryless(0.5, discrete=discrete), np.empty(0))
+    of_that_kind = compile_delay(memoryless(0.5, discrete=discrete), np.empty(0))
     return of_that_kind, Levels(scales, np.ones(len(betas)))
 
 
@@ -113,7 +113,7 @@ def _factor_levels(ensemble: Ensemble, factors: np.ndarray) -> tuple[Delay, Leve
         raise InputError("factors must be 0, or from 1e-50 to 1e50")
     rate = ensemble._law.arc_rate
     extremes = np.outer([rate.min(where=rate > 0, initial=1.0), rate.max(initial=1.0)], factors)
-    delay = _compile(ensemble.model._delays.transmission, extremes)
+    delay = compile_delay(ensemble.model._delays.transmission, extremes)
     return delay, Levels(np.full(len(factors), delay.scale), factors)
 
 

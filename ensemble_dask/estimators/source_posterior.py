@@ -84,7 +84,8 @@ def ranking(frame: xr.Dataset, probability: np.ndarray, stderr: np.ndarray) -> x
     last = min(int(np.searchsorted(order.cumsum(), LEVEL - 1e-12)), len(order) - 1)
 
     def by_node(values: np.ndarray) -> np.ndarray:
-        if not values.any():
+        # Without a ranking, zeros beside NaN would make some bystander the most likely node.
+        if not values.any() or np.isnan(probability).all():
             return np.broadcast_to(values[0], frame.sizes["node"])
         everywhere = np.zeros(frame.sizes["node"], values.dtype)
         everywhere[frame.position.values] = values

@@ -19,7 +19,7 @@ from ensemble_dask.kernels.random import (
     uniform,
 )
 from ensemble_dask.kernels.sums import add_real
-from ensemble_dask.kernels.weights import Law, _period, infectious_period, link_counter
+from ensemble_dask.kernels.weights import Law, infectious_period, link_counter, period_at
 
 QUANTITIES = (
     "transmissibility",
@@ -112,7 +112,7 @@ def find_openings(law: Law, realization: int, levels: Levels, opens: np.ndarray)
             if len(law.arc_rate):
                 hazard /= law.arc_rate[arc]
             if law.mean_field:
-                period = _period(law, tail, exponential(key, arc_period_counter(counter)))
+                period = period_at(law, tail, exponential(key, arc_period_counter(counter)))
             low, high = 0, len(levels.scale)
             while low < high:
                 middle = (low + high) >> 1

@@ -21,7 +21,7 @@ from ensemble_dask.kernels.weights import Law, draw_courses
 COMPARTMENTS = ("susceptible", "exposed", "infected", "recovered")
 
 # The rows of Grid.events.
-_INFECTIONS, _ONSETS, _RECOVERIES = range(3)
+INFECTIONS, ONSETS, RECOVERIES = range(3)
 
 
 class Seeding(NamedTuple):
@@ -114,9 +114,9 @@ def _bin_events(law: Law, key: Key, search: Search, grid: Grid, totals: Totals) 
         for i in range(len(nodes)):
             time, latency = batch.time[i], batch.latency[i]
             at = time_bin(grid, time)
-            events[_INFECTIONS, at] += 1
-            events[_ONSETS, time_bin(grid, time + latency) if latency else at] += 1
-            events[_RECOVERIES, time_bin(grid, time + (latency + batch.period[i]))] += 1
+            events[INFECTIONS, at] += 1
+            events[ONSETS, time_bin(grid, time + latency) if latency else at] += 1
+            events[RECOVERIES, time_bin(grid, time + (latency + batch.period[i]))] += 1
             if len(totals.infections_by_bin):
                 totals.infections_by_bin[nodes[i], at] += 1
 
@@ -131,9 +131,9 @@ def count_outbreak(
     at_risk = len(search.time) - n_immune
     events, infections, onsets, recoveries = grid.events, 0, 0, 0
     for at in range(len(grid.times) - 1):
-        infections += events[_INFECTIONS, at]
-        onsets += events[_ONSETS, at]
-        recoveries += events[_RECOVERIES, at]
+        infections += events[INFECTIONS, at]
+        onsets += events[ONSETS, at]
+        recoveries += events[RECOVERIES, at]
         state = (
             at_risk - infections,
             infections - onsets,

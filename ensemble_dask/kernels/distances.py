@@ -17,11 +17,11 @@ from ensemble_dask.kernels.frontier import Events, extend_heap, new_events, pop_
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.machine import (
     LANES,
-    _address,
-    _load,
-    _splat,
-    _store,
+    entry_address,
     intrinsic,
+    load_vector,
+    splat,
+    store_vector,
     use_wide_vectors,
 )
 
@@ -65,13 +65,13 @@ def _relax_lanes(typing: Any, time: Any, tail: Any, head: Any, weight: Any) -> A
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         origin, target = (
-            _address(context, builder, time, args[0], builder.mul(node, node.type(LANES)))
+            entry_address(context, builder, time, args[0], builder.mul(node, node.type(LANES)))
             for node in args[1:3]
         )
-        known = _load(builder, target)
-        arrival = builder.fadd(_load(builder, origin), _splat(builder, args[3]))
+        known = load_vector(builder, target)
+        arrival = builder.fadd(load_vector(builder, origin), splat(builder, args[3]))
         sooner = builder.fcmp_ordered("<", arrival, known)
-        _store(builder, builder.select(sooner, arrival, known), target)
+        store_vector(builder, builder.select(sooner, arrival, known), target)
         lanes = builder.bitcast(sooner, ir.IntType(LANES))
         return builder.icmp_unsigned("!=", lanes, lanes.type(0))
 

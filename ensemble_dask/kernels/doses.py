@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ensemble_dask.kernels.curves import (
-    _INFECTIONS,
-    _ONSETS,
-    _RECOVERIES,
+    INFECTIONS,
+    ONSETS,
+    RECOVERIES,
     Grid,
     Totals,
     count_outbreak,
@@ -166,12 +166,12 @@ def set_deadlines(search: Search, nodes: np.ndarray, deadline: float) -> None:
 
 @inline
 def _bin_snapshot(opening: Opening, start: Start, grid: Grid) -> None:
-    grid.events[_INFECTIONS, 0] += len(opening.closed)
-    grid.events[_ONSETS, 0] += len(opening.closed) - len(opening.active)
-    grid.events[_RECOVERIES, 0] += len(opening.closed) - len(opening.active)
+    grid.events[INFECTIONS, 0] += len(opening.closed)
+    grid.events[ONSETS, 0] += len(opening.closed) - len(opening.active)
+    grid.events[RECOVERIES, 0] += len(opening.closed) - len(opening.active)
     for case in range(len(opening.active)):
-        grid.events[_ONSETS, time_bin(grid, start.onset[case])] += 1
-        grid.events[_RECOVERIES, time_bin(grid, start.recovery[case])] += 1
+        grid.events[ONSETS, time_bin(grid, start.onset[case])] += 1
+        grid.events[RECOVERIES, time_bin(grid, start.recovery[case])] += 1
 
 
 class Ledger(NamedTuple):

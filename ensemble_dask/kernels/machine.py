@@ -19,7 +19,7 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return extending.intrinsic(definition)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def entry_address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
@@ -28,18 +28,18 @@ def _declare(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def splat(builder: Any, value: Any) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, LANES), None)
     first = builder.insert_element(blank, value, _I32(0))
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
-def _load(builder: Any, address: Any) -> Any:
+def load_vector(builder: Any, address: Any) -> Any:
     block = ir.VectorType(address.type.pointee, LANES)
     return builder.load(builder.bitcast(address, block.as_pointer()), align=1)
 
 
-def _store(builder: Any, vector: Any, address: Any) -> None:
+def store_vector(builder: Any, vector: Any, address: Any) -> None:
     builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
 
 
@@ -74,7 +74,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start loading ``array[index]`` into the cache. The index may be out of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        address = builder.bitcast(entry_address(context, builder, array, *args), cgutils.voidptr_t)
         _declare(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(2), _I32(1)])
         return context.get_dummy_value()
 
@@ -98,8 +98,8 @@ def fill_block(typing: Any, target: Any, at: Any, value: Any) -> Any:
     """``target[at : at + LANES] = value``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, target, args[0], args[1])
-        _store(builder, _splat(builder, args[2]), address)
+        address = entry_address(context, builder, target, args[0], args[1])
+        store_vector(builder, splat(builder, args[2]), address)
         return context.get_dummy_value()
 
     return types.void(target, types.int64, target.dtype), generate
@@ -114,12 +114,12 @@ def copy_block(typing: Any, target: Any, at: Any, source: Any, start: Any, stop:
         block = ir.VectorType(entry, LANES)
         lanes = ir.Constant(ir.VectorType(_I32, LANES), list(range(LANES)))
         count = builder.trunc(builder.sub(args[4], args[3]), _I32)
-        mask = builder.icmp_signed("<", lanes, _splat(builder, count))
-        origin = _address(context, builder, source, args[2], args[3])
+        mask = builder.icmp_signed("<", lanes, splat(builder, count))
+        origin = entry_address(context, builder, source, args[2], args[3])
         origin = builder.bitcast(origin, block.as_pointer())
         name = f"llvm.masked.load.v{LANES}{entry.intrinsic_name}.p0"
         values = _declare(builder, name, block, [origin, _I32(1), mask, ir.Constant(block, None)])
-        _store(builder, values, _address(context, builder, target, args[0], args[1]))
+        store_vector(builder, values, entry_address(context, builder, target, args[0], args[1]))
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.int64), generate
@@ -133,11 +133,11 @@ def block_at_most(typing: Any, values: Any, start: Any, limit: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = _load(builder, _address(context, builder, values, args[0], args[1]))
+        block = load_vector(builder, entry_address(context, builder, values, args[0], args[1]))
         if isinstance(limit, types.Array):
-            bound = _load(builder, _address(context, builder, limit, args[2], args[1]))
+            bound = load_vector(builder, entry_address(context, builder, limit, args[2], args[1]))
         else:
-            bound = _splat(builder, args[2])
+            bound = splat(builder, args[2])
         chosen = builder.fcmp_ordered("<=", block, bound)
         return builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), _I64)
 
@@ -152,8 +152,8 @@ def pack_block(typing: Any, target: Any, at: Any, source: Any, start: Any, chose
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        to = _address(context, builder, target, args[0], args[1])
-        block = _load(builder, _address(context, builder, source, args[2], args[3]))
+        to = entry_address(context, builder, target, args[0], args[1])
+        block = load_vector(builder, entry_address(context, builder, source, args[2], args[3]))
         has_compress = "+avx512f" in context.codegen().magic_tuple()[2]
         (_pack_by_vector if has_compress else _pack_by_entry)(builder, to, block, args[4])
         return context.get_dummy_value()
@@ -169,7 +169,7 @@ def _pack_by_vector(builder: Any, to: Any, block: Any, chosen: Any) -> None:
         part = builder.shuffle_vector(block, block, lanes)
         bits = builder.trunc(builder.lshr(chosen, _I64(first)), ir.IntType(width))
         mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), width))
-        _store(builder, _declare(builder, name, part.type, [part, part, mask]), to)
+        store_vector(builder, _declare(builder, name, part.type, [part, part, mask]), to)
         to = builder.gep(to, [builder.ctpop(builder.zext(bits, _I64))])
 
 

@@ -52,7 +52,7 @@ def latency(law: Law, key: Key, node: int) -> float:
 
 
 @inline
-def _period(law: Law, node: int, hazard: float) -> float:
+def period_at(law: Law, node: int, hazard: float) -> float:
     if len(law.recovery_rate):
         hazard /= law.recovery_rate[node]
     return delay_at(law.recovery, hazard)
@@ -60,7 +60,7 @@ def _period(law: Law, node: int, hazard: float) -> float:
 
 @inline
 def infectious_period(law: Law, key: Key, node: int) -> float:
-    return _period(law, node, exponential(key, node_counter(node, PERIOD)))
+    return period_at(law, node, exponential(key, node_counter(node, PERIOD)))
 
 
 @inline
@@ -83,7 +83,7 @@ def arc_delay(law: Law, key: Key, tail: int, arc: int, period: float) -> float:
         hazard /= law.arc_rate[arc]
     delay = delay_at(law.transmission, hazard)
     if law.mean_field:
-        period = _period(law, tail, exponential(key, arc_period_counter(counter)))
+        period = period_at(law, tail, exponential(key, arc_period_counter(counter)))
     return delay if delay <= period else np.inf
 
 

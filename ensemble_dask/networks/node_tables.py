@@ -66,10 +66,10 @@ def read_numbers(path: PathLike, *, first: Sequence[str] = ()) -> np.ndarray:
 
     Named columns of text are left out. A column with one of the names `first` comes first.
     """
-    return _read(path, split_numbers, lambda table: number_rows(table, first), prefer="$^")
+    return read_table(path, split_numbers, lambda table: number_rows(table, first), prefer="$^")
 
 
-def _read(
+def read_table(
     path: PathLike, cut: Callable[[Text], Table], read: Callable[[Table], Result], *, prefer: str
 ) -> Result:
     source = open_source(path)
@@ -92,7 +92,7 @@ def _read(
 
 def _read_node_rows(path: PathLike, network: Network, column: Sequence[str] | None) -> _NodeRows:
     wanted = (column,) if isinstance(column, str) else tuple(column or ())
-    return _read(
+    return read_table(
         path,
         lambda text: _split_nodes(text, network),
         lambda table: _node_rows(table, network, wanted),

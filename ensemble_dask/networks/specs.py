@@ -18,12 +18,14 @@ def is_spec(text: str) -> bool:
     """Whether this is meant as a generator. A file of the same name comes first."""
     if os.path.exists(text) or "://" in text:
         return False
-    return _name(text) in _NAMES or re.match(r"[^\W\d][\w–-]+:\s*\w+\s*=", text) is not None
+    return (
+        generator_name(text) in _NAMES or re.match(r"[^\W\d][\w–-]+:\s*\w+\s*=", text) is not None
+    )
 
 
 def generate(spec: str) -> Network:
     """Make the network that a specification describes."""
-    name = _name(spec)
+    name = generator_name(spec)
     if name not in _NAMES:
         close = difflib.get_close_matches(name, _NAMES, n=1)
         advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_NAMES)}"
@@ -52,7 +54,7 @@ def generate(spec: str) -> Network:
         raise InputError(f"{spec}: there is not enough memory; make it smaller") from error
 
 
-def _name(spec: str) -> str:
+def generator_name(spec: str) -> str:
     spellings = str.maketrans("_– őöéá", "---ooea")
     return spec.partition(":")[0].strip().lower().translate(spellings)
 

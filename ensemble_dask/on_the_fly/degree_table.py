@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from ensemble_dask.errors import InputError
-from ensemble_dask.networks.node_tables import _read
+from ensemble_dask.networks.node_tables import read_table
 from ensemble_dask.networks.tables import names as vocabulary
 from ensemble_dask.networks.tables.header import MOST_TITLE_ROWS, SAMPLE_ROWS, with_row_names
 from ensemble_dask.networks.tables.numbers import is_missing, is_number
@@ -27,7 +27,7 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|all):?", re.IGNORECASE)
 
 
 def read_degree_table(path: str | os.PathLike[str]) -> Columns:
-    return _read(path, split_numbers, _columns, prefer="degree|contact")
+    return read_table(path, split_numbers, _columns, prefer="degree|contact")
 
 
 def _columns(table: Table) -> Columns:

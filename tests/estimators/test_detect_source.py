@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import ensemble_dask as ed
+from ensemble_dask.ensemble import independent_twin
 from ensemble_dask.estimators.detect_source import SourceDetection
 from ensemble_dask.estimators.source_posterior import merge_tallies, tally
 from tests.support import SMALL_EDGES, assert_same_numbers, reference_values, sigmas
@@ -73,8 +74,9 @@ def test_a_range_of_steps_includes_both_ends():
 def test_the_kernel_is_equation_nine():
     model = ed.SIR(transmission=stats.gamma(2), recovery=stats.uniform(1, 3), latent=0.5)
     ensemble, seen = ed.Ensemble(SMALL_EDGES, model), np.array(list("RIIESS"))
+    sampled = independent_twin(ensemble)
     similarity = [
-        [np.mean(states_of(ensemble.outbreak(k, [node]), 4) == seen) for k in range(40)]
+        [np.mean(states_of(sampled.outbreak(k, [node]), 4) == seen) for k in range(40)]
         for node in range(3)  # The exposed node cannot be the source so late.
     ]
     weight = np.exp(-((np.array(similarity) - 1) ** 2) / 0.3**2).sum(axis=1)
@@ -109,7 +111,7 @@ def test_engines_agree_and_the_true_source_is_never_ruled_out(
         for engine in ("numba", "scipy")
     )
     time = int(random.integers(5))
-    seen = states_of(fast.outbreak(0, [0]), time)
+    seen = states_of(independent_twin(fast).outbreak(0, [0]), time)
     seen[1:][random.random(11) < 0.3] = "?"
     one, other = (
         ed.detect_source(each, seen, time=time, method=method, samples=4) for each in (fast, plain)
@@ -202,13 +204,20 @@ def test_topological_scores_are_inverse_mean_hops(tmp_path):
     assert_same_numbers(ed.open_result(tmp_path), result)
 
 
+def test_an_outbreak_of_the_same_ensemble_is_not_among_the_samples():
+    ensemble = ed.Ensemble(ed.generators.lattice(15), ed.SIR(beta=1.0))
+    seen = states_of(ensemble.outbreak(0, [112]), 3)
+    with pytest.warns(UserWarning, match="none of 20 samples matches"):
+        assert ed.detect_source(ensemble, seen, time=3, method="direct", samples=20).seed == 1
+
+
 def test_direct_invents_no_ranking(tmp_path):
     ensemble = ed.Ensemble(SMALL_EDGES, ed.SIR(beta=1, gamma=0.5, discrete=True))
     with pytest.warns(UserWarning, match="none of 50 samples matches"):
         result = ed.detect_source(
             ensemble, [0, 1], time=3, method="direct", samples=50, store=tmp_path
         )
-    assert np.isnan(result.probability[:2]).all()
+    assert np.isnan(result.probability).all()
     assert not result.credible.any()
 
 
