@@ -128,6 +128,8 @@ def long(email):
     job = functools.partial(job, sampler=ed.Gibbs(chains=2))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
+        # On a busy machine, the cluster would give up on the worker before it has restarted.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "5min"}),
         tempfile.TemporaryDirectory() as store,
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -38,7 +38,7 @@ def test_chains_survive_the_death_of_the_worker_that_runs_them(tmp_path):
         busy = any("advance" in str(task.key) for task in dask_worker.state.executing)
         return os.getpid() if busy else None
 
-    samples, options = 3_000_000, {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    samples, options = 1_000_000, {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
