@@ -148,7 +148,8 @@ class LocalFolder(Folder):
 
     def is_locked(self, name: str) -> bool:
         """Raises an OSError where the folder is read-only."""
-        if not self.path.is_dir():
+        # A lock file that a reader made might be closed to the writer.
+        if not (self.path / name).exists():
             return False
         try:
             with filelock.FileLock(self.path / name).acquire(_PROBE_SECONDS, poll_interval=0.01):

@@ -26,8 +26,8 @@ _GROWTH = 16
 """Outbreaks differ greatly in cost, so a round is at most this many times the last."""
 _SECONDS_PER_BYTE = 3e-8
 """A shard runs this long for each byte of its sums, which keeps merging them cheap."""
-_SECONDS_PER_THREAD = 0.005
-"""A shard runs this long for each thread, so the scheduler sees at most 200 in a second."""
+_SECONDS_PER_THREAD = 0.01
+"""A shard runs this long for each thread, so the scheduler sees at most 100 in a second."""
 _SPLIT_SECONDS = 0.002
 _FAN_IN = 4
 
