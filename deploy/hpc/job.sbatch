@@ -23,12 +23,26 @@ fail() {
 running() { kill -0 "$1" 2>/dev/null; }
 
 clean_up() {
+    trap '' TERM USR1
     kill "${driver:-}" "${scheduler:-}" 2>/dev/null || true
+    rm -rf "$private" || true
     # Workers end with their scheduler. Slurm would record a killed step as a failure.
     local deadline=$((SECONDS + 20))
     while running "${workers:-}" && ((SECONDS < deadline)); do sleep 1; done
     kill "${workers:-}" 2>/dev/null || true
-    rm -rf "$private"
+}
+
+# Starts a command again when a signal has killed it, as for want of memory.
+reviving() {
+    local status
+    # This outlasts the command, which Slurm could lose track of as an orphan.
+    trap 'exit 143' TERM
+    for _ in {1..10}; do
+        "$@" && return
+        status=$?
+        ((status > 128)) || break
+    done
+    return "$status"
 }
 
 requeue() {
@@ -86,7 +100,8 @@ fi
 # limit of its own would only pause the worker for good. Compiled kernels stay on the node.
 threads=${SLURM_CPUS_PER_TASK:-1}
 XDG_CACHE_HOME=${TMPDIR:-/tmp} srun --cpus-per-task "$threads" --kill-on-bad-exit=0 --wait=0 \
-    dask worker "${common[@]}" --nworkers 1 --nthreads "$threads" --memory-limit 0 \
+    bash -c "$(declare -f reviving); reviving \"\$@\"" worker \
+    dask worker "${common[@]}" --no-nanny --nthreads "$threads" --memory-limit 0 \
     ${ENSEMBLE_DASK_INTERFACE:+"${place[@]}"} --death-timeout 300 &
 workers=$!
 

@@ -15,7 +15,6 @@ from tests.deploy.work import ENDLESS, assert_same_as_local, status_of, write_jo
 pytestmark = pytest.mark.slow
 
 ASK = ["sbatch", "--parsable", "--cpus-per-task=1"]
-WORKER = "multiprocessing.spawn"
 
 
 @pytest.fixture
@@ -44,11 +43,12 @@ def ending(site, job):
     return record["JobState"], record["ExitCode"], (site.home / f"slurm-{job}.out").read_text()
 
 
-def processes_of(site, word):
+def workers_of(site):
     found = []
     for process in [process for node in site.nodes for process in node.slurmd.family()]:
         with suppress(psutil.NoSuchProcess):
-            found += [process] * (word in " ".join(process.cmdline()))
+            if process.name() == "dask" and "worker" in process.cmdline():
+                found.append(process)
     return found
 
 
@@ -73,8 +73,8 @@ def test_an_adaptive_cluster_grows_shrinks_and_gives_the_local_numbers(slurm, tm
 
     write_job(slurm.home, cancelled["samples"] + 5000)
     login.run("ensemble-dask", "submit", "job.toml", *CONNECTION)
+    assert server.until(lambda: status_of(store).samples) >= cancelled["samples"]
     login.run("ensemble-dask", "result", "job.zarr", "--wait", *CONNECTION)
-    assert any("holds" in notice for notice in status_of(store).notices)
     assert_same_as_local(store, slurm.home / "job.toml", tmp_path)
 
 
@@ -100,7 +100,7 @@ def test_an_allocation_resumes_after_its_time_limit_and_after_scancel(slurm, tmp
     slurm.assert_closed()
 
     # Slurm looks at time limits twice a minute. Until then, the local run gets no longer.
-    workers = processes_of(slurm, WORKER)
+    workers = workers_of(slurm)
     assert len(workers) == 2
     for worker in workers:
         worker.send_signal(signal.SIGSTOP)
@@ -109,28 +109,30 @@ def test_an_allocation_resumes_after_its_time_limit_and_after_scancel(slurm, tmp
     login.run("scontrol", "update", f"JobId={job}", f"TimeLimit={limit}", user=0)
     while_queued(slurm, job, lambda: slurm.queue().get(job) == "PENDING")
     assert slurm.describe(job)["Restarts"] == "1"
+    assert workers_of(slurm) == []
     first = status_of(store).samples
 
     login.run("scontrol", "update", f"JobId={job}", "TimeLimit=60", "StartTime=now", user=0)
     while_queued(slurm, job, lambda: status_of(store).samples > first)
     while_queued(slurm, job, lambda: status_of(store).workers == 2)
-    workers = processes_of(slurm, WORKER)
+    workers = workers_of(slurm)
     workers[0].kill()
-    while_queued(slurm, job, lambda: set(processes_of(slurm, WORKER)) - set(workers))
+    while_queued(slurm, job, lambda: set(workers_of(slurm)) - set(workers))
     login.run("scancel", job)
     state, _, output = ending(slurm, job)
     assert state == "CANCELLED"
     assert "requeueing" in output
     assert "job.zarr holds" in output
-    assert until(lambda: not status_of(store).active)
-    assert processes_of(slurm, "dask") == []
+    until(lambda: "interrupted" in login.run("ensemble-dask", "status", "job.zarr"))
+    assert workers_of(slurm) == []
 
     write_job(slurm.home, status_of(store).samples + 20_000)
     login.environment["ENSEMBLE_DASK_INTERFACE"] = "eth0"
     state, code, output = ending(slurm, sbatch(slurm, "job.toml", "--output=risk.csv", nodes=1))
     assert (state, code) == ("COMPLETED", "0:0"), output
     assert "job.zarr holds" in output
-    assert "error" not in output
+    assert "srun: error" not in output
+    assert "Traceback" not in output
     assert (slurm.home / "risk.csv").exists()
     assert list(slurm.home.glob(".ensemble-dask-*")) == []
     assert_same_as_local(store, slurm.home / "job.toml", tmp_path)

@@ -3,6 +3,8 @@
 import json
 
 import ensemble_dask as ed
+from ensemble_dask.jobs.state import STATE, read_part
+from ensemble_dask.runtime.folder import as_folder
 from tests.support import assert_same_numbers
 
 ENDLESS = 2_000_000_000
@@ -19,11 +21,10 @@ def write_job(folder, samples):
 
 
 def status_of(store):
-    """Its `samples` and `workers` are 0 until there is a job."""
-    try:
-        return ed.jobs.status(store)
-    except ed.StoreError:
-        return ed.jobs.Status(str(store), "waiting", "simulate", workers=0)
+    """What the job last wrote. `ed.jobs.status` could leave a lock file of root's in its way."""
+    state = read_part(as_folder(store), STATE) or {"state": "waiting", "samples": 0, "workers": 0}
+    shown = {name: state[name] for name in ("state", "samples", "workers")}
+    return ed.jobs.Status(str(store), analysis="simulate", **shown)
 
 
 def assert_same_as_local(store, job_file, tmp_path):
