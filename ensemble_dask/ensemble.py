@@ -12,6 +12,7 @@ from ensemble_dask.checks import choice, real_number, whole_number
 from ensemble_dask.digests import digest
 from ensemble_dask.errors import InputError
 from ensemble_dask.kernels.infectors import trace_infectors
+from ensemble_dask.kernels.memory import on_huge_pages
 from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTIAL
 from ensemble_dask.kernels.search import (
     Search,
@@ -310,7 +311,8 @@ def arcs_of(network: Network) -> dict[str, Any]:
     heads = adjacency.indices.astype(np.int32, copy=False).view(np.uint32)
     # Numba would compile everything a second time for a writable array.
     heads.flags.writeable = False
-    return {"first_arc": adjacency.indptr.astype(np.int64), "heads": heads}
+    first_arc = on_huge_pages(network.n_nodes + 1, np.int64, adjacency.indptr)
+    return {"first_arc": first_arc, "heads": heads}
 
 
 def _arc_rates(network: Network, model: SIR, per_node: dict[str, np.ndarray]) -> np.ndarray:

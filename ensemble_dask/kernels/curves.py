@@ -14,7 +14,14 @@ from ensemble_dask.kernels.random import (
     random_below,
     realization_key,
 )
-from ensemble_dask.kernels.search import Search, clear, infect, outbreak_size, spread
+from ensemble_dask.kernels.search import (
+    Search,
+    clear,
+    infect,
+    order_large_outbreak,
+    outbreak_size,
+    spread,
+)
 from ensemble_dask.kernels.sums import add_count
 from ensemble_dask.kernels.weights import Law, draw_courses
 
@@ -75,6 +82,8 @@ def time_bin(grid: Grid, time: float) -> np.uint64:
     """The first point of the grid at or after ``time``."""
     cell = np.int64(min(time * grid.cells_per_time, len(grid.guide) - 1.0))
     at = uint64(grid.guide[uint64(cell)])
+    # One step is common and unpredictable, so it takes no branch.
+    at += uint64(grid.times[at] < time)
     while grid.times[at] < time:
         at += uint64(1)
     return at
@@ -126,6 +135,7 @@ def count_outbreak(
     law: Law, realization: int, search: Search, n_immune: int, grid: Grid, totals: Totals
 ) -> None:
     """Add the outbreak that ``search`` holds to the totals."""
+    order_large_outbreak(search)
     _bin_events(law, realization_key(law.seed, realization), search, grid, totals)
     totals.sizes[outbreak_size(search)] += 1
     at_risk = len(search.time) - n_immune

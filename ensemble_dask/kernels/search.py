@@ -34,6 +34,7 @@ from ensemble_dask.kernels.frontier import (
 )
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.machine import LANES, prefetch, use_wide_vectors
+from ensemble_dask.kernels.memory import on_huge_pages
 from ensemble_dask.kernels.random import Key, realization_key
 from ensemble_dask.kernels.weights import Law, draw_courses
 
@@ -65,8 +66,8 @@ def new_search(n_nodes: int) -> Search:
     # Only pages that are touched take memory, and the frontier seldom nears its bound.
     pile = 2 * (n_nodes + ARC_BATCH + LANES)
     return Search(
-        time=np.full(n_nodes, np.inf),
-        expanded=np.zeros(n_nodes, np.uint8),
+        time=on_huge_pages(n_nodes, np.float64, np.inf),
+        expanded=on_huge_pages(n_nodes, np.uint8, 0),
         reached=np.empty(n_nodes + 1, np.uint32),
         counts=np.zeros(3, np.int64),
         frontier=new_events(pile),
@@ -94,7 +95,7 @@ def outbreak_size(search: Search) -> int:
 def hold_outbreak(search: Search, time: np.ndarray) -> None:
     """Load infection times that were found by other means, as if by `spread`."""
     reached = np.flatnonzero(time < np.inf)
-    search.time[reached] = time[reached]
+    search.time[reached], search.expanded[reached] = time[reached], 1
     search.reached[: len(reached)] = reached
     search.counts[_REACHED] = len(reached)
 
@@ -102,6 +103,16 @@ def hold_outbreak(search: Search, time: np.ndarray) -> None:
 def outbreak_nodes(search: Search) -> np.ndarray:
     """The cases, for callers in Python."""
     return search.reached[: search.counts[_REACHED]].copy()
+
+
+@kernel
+def order_large_outbreak(search: Search) -> None:
+    """Sort the cases where a scan of all nodes costs less than visiting them at random."""
+    if 16 * outbreak_size(search) > len(search.time):
+        count = uint64(0)
+        for node in range(len(search.time)):
+            search.reached[count] = node
+            count += uint64(search.expanded[node])
 
 
 @kernel
