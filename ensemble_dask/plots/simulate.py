@@ -36,7 +36,13 @@ def _draw_curves(axes: Axes, result: xr.Dataset) -> None:
     title = "Mean, and 90% of single outbreaks" if has_bands else "Mean curves"
     axes.set(title=title, xlabel="time", ylabel="nodes", ylim=(0, None))
     axes.margins(x=0)
-    axes.legend()
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        ncols=4,
+        columnspacing=0.8,
+        handlelength=1.2,
+    )
 
 
 def _draw_sizes(axes: Axes, result: xr.Dataset) -> None:

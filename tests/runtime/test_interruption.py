@@ -1,5 +1,6 @@
 """Real processes, killed while they write."""
 
+import functools
 import os
 import random
 import signal
@@ -32,7 +33,11 @@ def held(store):
 
 def start_and_await_a_commit(store):
     before = held(store)
-    process = subprocess.Popen(command(store, 10**8), stderr=subprocess.PIPE, text=True)
+    # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        command(store, 10**8), stderr=subprocess.PIPE, text=True, preexec_fn=heed
+    )
     while held(store) == before:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)
@@ -45,7 +50,10 @@ def test_a_run_killed_again_and_again_ends_like_an_undisturbed_one(tmp_path):
         process = start_and_await_a_commit(store)
         time.sleep(chance.uniform(0, 0.15))
         process.send_signal(stop)
-        said = process.communicate()[1]
+        try:
+            said = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
         assert "Traceback" not in said
         assert process.returncode == (130 if stop == signal.SIGINT else -signal.SIGKILL)
     samples = held(store) + 1234
