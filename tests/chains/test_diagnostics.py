@@ -56,7 +56,9 @@ def test_a_shortened_trace_gives_the_effective_size_of_the_whole_chain(arviz, ke
             record(trace, sample)
     found = diagnose(traces, samples, np.array(["x"]))
     np.testing.assert_allclose(found["trace"][0], draws[:, :-1].reshape(2, -1, 16).mean(2), 1e-14)
-    assert found.effective_sample_size == pytest.approx(arviz.ess(draws, method="mean"), rel=0.1)
+    assert found.effective_sample_size.item() == pytest.approx(
+        arviz.ess(draws, method="mean"), rel=0.1
+    )
 
 
 def averages_of(draws, schedule, pairs=()):
