@@ -73,3 +73,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_horizon(horizon: Any) -> float:
+    return math.inf if horizon is None else real_number("horizon", horizon, finite=False)

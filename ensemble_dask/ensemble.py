@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from ensemble_dask.checks import choice, real_number, whole_number
-from ensemble_dask.digests import digest
+from ensemble_dask.checks import check_horizon, choice, whole_number
 from ensemble_dask.errors import InputError
 from ensemble_dask.kernels.infectors import trace_infectors
-from ensemble_dask.kernels.memory import on_huge_pages
-from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTIAL
 from ensemble_dask.kernels.search import (
     Search,
     hold_outbreak,
@@ -21,17 +17,17 @@ from ensemble_dask.kernels.search import (
     outbreak_nodes,
     spread_from,
 )
-from ensemble_dask.kernels.weights import Law, draw_realization_courses, draw_weights
-from ensemble_dask.models.delays import AT_ONCE, Distribution
-from ensemble_dask.models.node_values import node_values
+from ensemble_dask.kernels.weights import draw_realization_courses, draw_weights
+from ensemble_dask.models.delays import AT_ONCE
+from ensemble_dask.models.law import arcs_of, build_law
 from ensemble_dask.models.sir import SIR
 from ensemble_dask.networks.convert import as_network
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.node_sets import sources_and_immune
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ensemble_dask.kernels.delays import Delay
 
 MAPPINGS = ("exact", "mean-field")
 ENGINES = ("numba", "scipy")
@@ -77,7 +73,7 @@ class Ensemble:
         self._model = model
         if self.network.n_nodes == 0:
             raise InputError("the network has no nodes")
-        self._law, self._node_digest = _build_law(self.network, model, mapping, self.seed)
+        self._law, self._node_digest = build_law(self.network, model, mapping, self.seed)
 
     @property
     def network(self) -> Network:
@@ -249,96 +245,3 @@ def check_ensemble(ensemble: Any) -> Ensemble:
     if not isinstance(ensemble, Ensemble):
         raise InputError(f"expected an Ensemble(network, model), not {ensemble!r:.60}")
     return ensemble
-
-
-def check_horizon(horizon: Any) -> float:
-    return np.inf if horizon is None else real_number("horizon", horizon, finite=False)
-
-
-def node_set(network: Network, labels: Any) -> np.ndarray:
-    """The distinct positions, rising, of a list of labels, one label, or None."""
-    if labels is None:
-        labels = []
-    elif isinstance(labels, str) or not isinstance(labels, Iterable):
-        labels = [labels]
-    elif not isinstance(labels, np.ndarray):
-        labels = list(labels)
-    return np.unique(network.index_of(labels) if len(labels) else []).astype(np.uint32)
-
-
-def sources_and_immune(
-    network: Network, sources: Any, immune: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    first, protected = node_set(network, sources), node_set(network, immune)
-    if len(first) == 0:
-        raise InputError("an outbreak needs at least one source")
-    if len(both := np.intersect1d(first, protected)):
-        raise InputError(f"node {network.labels[both[0]]} is both a source and immune")
-    return first, protected
-
-
-def _build_law(network: Network, model: SIR, mapping: str, seed: int) -> tuple[Law, str]:
-    """The kernels' form of an ensemble, and a digest of the values per node if there are any."""
-    per_node = {
-        name: node_values(name, given, network, default=None if name == "gamma" else 1.0)
-        for name, given in model._per_node._asdict().items()
-        if given is not None
-    }
-    arc_rate = _arc_rates(network, model, per_node)
-    recovery_rate = per_node.get("gamma", np.empty(0))
-    if model.discrete and len(recovery_rate):
-        real_number("gamma, a probability in discrete time,", recovery_rate.max(), most=1)
-        with np.errstate(divide="ignore"):
-            recovery_rate = -np.log1p(-recovery_rate)
-    delays = model._delays
-    law = Law(
-        **arcs_of(network),
-        arc_rate=arc_rate,
-        # Adding 0 turns a rate of -0.0, which would give a delay of -inf, into 0.
-        recovery_rate=recovery_rate + 0.0,
-        transmission=compile_delay(delays.transmission, arc_rate),
-        recovery=compile_delay(delays.recovery, np.empty(0)),
-        latent=compile_delay(delays.latent, np.empty(0)),
-        mean_field=mapping == "mean-field",
-        symmetric=mapping == "mean-field" and not network.directed,
-        seed=seed,
-    )
-    return law, f" #{digest(*per_node.values())}" if per_node else ""
-
-
-def arcs_of(network: Network) -> dict[str, Any]:
-    adjacency = network.adjacency
-    heads = adjacency.indices.astype(np.int32, copy=False).view(np.uint32)
-    # Numba would compile everything a second time for a writable array.
-    heads.flags.writeable = False
-    first_arc = on_huge_pages(network.n_nodes + 1, np.int64, adjacency.indptr)
-    return {"first_arc": first_arc, "heads": heads}
-
-
-def _arc_rates(network: Network, model: SIR, per_node: dict[str, np.ndarray]) -> np.ndarray:
-    adjacency = network.adjacency
-    if model.weighted and not network.weighted:
-        raise InputError("the model is weighted but the network has no weights; drop `weighted`")
-    if not (model.weighted or per_node.keys() & {"susceptibility", "infectiousness"}):
-        return np.empty(0)
-    rate = np.array(adjacency.data, np.float64) if model.weighted else np.ones(adjacency.nnz)
-    with np.errstate(over="ignore", invalid="ignore"):
-        if "infectiousness" in per_node:
-            rate *= np.repeat(per_node["infectiousness"], np.diff(adjacency.indptr))
-        if "susceptibility" in per_node:
-            rate *= per_node["susceptibility"][adjacency.indices]
-    if len(bad := np.flatnonzero(~((rate == 0) | ((rate >= 1e-200) & (rate <= 1e200))))):
-        tail = np.searchsorted(adjacency.indptr, bad[0], side="right") - 1
-        raise InputError(
-            f"the arc from {network.labels[tail]} to {network.labels[adjacency.indices[bad[0]]]} "
-            f"has weight {rate[bad[0]]:g}; as a rate it must be 0, or from 1e-200 to 1e200"
-        )
-    return np.abs(rate, out=rate)
-
-
-def compile_delay(delay: Distribution, rates: np.ndarray) -> Delay:
-    """Cover every hazard that a random number divided by one of ``rates`` can be."""
-    slowest = rates.min(where=rates > 0, initial=1.0)
-    return delay.compile(
-        SMALLEST_EXPONENTIAL / rates.max(initial=1.0), 1.01 * LARGEST_EXPONENTIAL / slowest
-    )

@@ -11,18 +11,15 @@ from ensemble_dask.chains.batches import Averages
 from ensemble_dask.chains.diagnostics import NAMES
 from ensemble_dask.chains.estimator import Chains, trace_of
 from ensemble_dask.chains.walk import Walk
-from ensemble_dask.ensemble import (
-    check_horizon,
-    outbreak_dataset,
-    sources_and_immune,
-    sparse_weights,
-)
+from ensemble_dask.checks import check_horizon
+from ensemble_dask.ensemble import outbreak_dataset, sparse_weights
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.realization import Realization
 from ensemble_dask.estimators.user_values import Layout
 from ensemble_dask.kernels.moves import Chain, move_to, present_courses, present_weights
 from ensemble_dask.kernels.repair import Paths, present_infectors, update_paths
 from ensemble_dask.kernels.traces import record
+from ensemble_dask.networks.node_sets import sources_and_immune
 from ensemble_dask.runtime.estimator import Sums
 
 _MOST_TRACED = 8

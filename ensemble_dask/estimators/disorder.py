@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ensemble_dask.checks import real_array, whole_number
-from ensemble_dask.ensemble import Ensemble, arcs_of
+from ensemble_dask.ensemble import Ensemble
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.function_digest import function_digest
@@ -20,6 +20,7 @@ from ensemble_dask.estimators.moments import Estimate, with_errors
 from ensemble_dask.estimators.scaling import LAWS, scaling_fits
 from ensemble_dask.kernels.exact_paths import draw_delays, fastest_paths, sum_paths
 from ensemble_dask.kernels.sums import add_reals
+from ensemble_dask.models.law import arcs_of
 from ensemble_dask.models.sir import SIR
 from ensemble_dask.models.tables import LONGEST
 from ensemble_dask.networks import specs

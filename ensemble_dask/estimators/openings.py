@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ensemble_dask.checks import real_number, whole_number
 from ensemble_dask.digests import digest
-from ensemble_dask.ensemble import Ensemble, has_latency, solve_weights, sources_and_immune
+from ensemble_dask.ensemble import Ensemble, has_latency, solve_weights
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.seeding import describe_nodes
 from ensemble_dask.estimators.snapshot import cases_of, describe_snapshot
@@ -22,6 +22,7 @@ from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTI
 from ensemble_dask.kernels.search import Search, new_search
 from ensemble_dask.models.delays import AT_ONCE, NEVER, Distribution, Exponential, Fixed, Geometric
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.node_sets import sources_and_immune
 from ensemble_dask.networks.node_tables import read_node_table
 from ensemble_dask.networks.tables.numbers import is_missing, parse_numbers
 

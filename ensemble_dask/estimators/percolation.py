@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import sparse
 
 from ensemble_dask.checks import real_array, real_number
-from ensemble_dask.ensemble import Ensemble, check_ensemble, compile_delay, provenance
+from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.moments import with_errors
@@ -26,6 +26,7 @@ from ensemble_dask.kernels.components import (
 from ensemble_dask.kernels.delays import Delay
 from ensemble_dask.kernels.weights import Law
 from ensemble_dask.models.delays import NEVER, Exponential, Geometric, memoryless
+from ensemble_dask.models.law import compile_delay
 from ensemble_dask.runtime.estimator import Estimator, Sums
 from ensemble_dask.runtime.run import run
 

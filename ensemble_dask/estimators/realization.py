@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from ensemble_dask.ensemble import Ensemble, check_horizon, solve, sources_and_immune
+from ensemble_dask.checks import check_horizon
+from ensemble_dask.ensemble import Ensemble, solve
 from ensemble_dask.kernels.search import new_search
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.node_sets import sources_and_immune
 
 
 class Realization(ABC):

@@ -8,11 +8,12 @@ import numpy as np
 
 from ensemble_dask.checks import real_number, time_grid, whole_number
 from ensemble_dask.digests import digest
-from ensemble_dask.ensemble import Ensemble, node_set, sources_and_immune
+from ensemble_dask.ensemble import Ensemble
 from ensemble_dask.errors import InputError
 from ensemble_dask.kernels.curves import Seeding, pilot_events
 from ensemble_dask.kernels.search import Search, new_search
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.node_sets import node_set, sources_and_immune
 
 _PILOT_REALIZATIONS = 1000
 _PILOT_CASES = 200_000

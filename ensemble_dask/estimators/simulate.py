@@ -11,15 +11,8 @@ from ensemble_dask.chains.estimator import run_chains
 from ensemble_dask.chains.gibbs import Gibbs, check_sampler
 from ensemble_dask.chains.simulate import SimulationChains
 from ensemble_dask.chains.walk import Walk
-from ensemble_dask.checks import flag, real_number, whole_number
-from ensemble_dask.ensemble import (
-    Ensemble,
-    check_ensemble,
-    check_horizon,
-    has_latency,
-    provenance,
-    solve,
-)
+from ensemble_dask.checks import check_horizon, flag, real_number, whole_number
+from ensemble_dask.ensemble import Ensemble, check_ensemble, has_latency, provenance, solve
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.moments import with_errors
 from ensemble_dask.estimators.seeding import (

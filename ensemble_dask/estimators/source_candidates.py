@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from ensemble_dask.ensemble import Ensemble, node_set
+from ensemble_dask.ensemble import Ensemble
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators.snapshot import STATE_NAMES, cases_of
 from ensemble_dask.kernels.delays import Delay, to_delays
@@ -20,6 +20,7 @@ from ensemble_dask.kernels.mismatches import (
     Observation,
 )
 from ensemble_dask.kernels.weights import Law
+from ensemble_dask.networks.node_sets import node_set
 
 _MOST_UNOBSERVED = 20_000
 _ANY_HOPS = np.full(UNOBSERVED + 1, 2**31)

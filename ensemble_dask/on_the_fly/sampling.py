@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ensemble_dask.checks import choice, whole_number
-from ensemble_dask.ensemble import check_horizon
+from ensemble_dask.checks import check_horizon, choice, whole_number
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
 from ensemble_dask.estimators.moments import with_errors
