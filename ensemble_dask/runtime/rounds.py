@@ -26,6 +26,8 @@ _GROWTH = 16
 """Outbreaks differ greatly in cost, so a round is at most this many times the last."""
 _SECONDS_PER_BYTE = 3e-8
 """A shard runs this long for each byte of its sums, which keeps merging them cheap."""
+_WARM_SECONDS_PER_BYTE, _LONGEST_WARMING = 2.5e-7, 2.0
+"""Large sums come with a large workspace, and a shard starts with none of it in the caches."""
 _SECONDS_PER_THREAD = 0.01
 """A shard runs this long for each thread, so the scheduler sees at most 100 in a second."""
 _SPLIT_SECONDS = 0.002
@@ -123,7 +125,10 @@ class Pace:
         self.seconds_per_sample = max(busy, 1e-9) / self.samples
         nbytes = max(outcome.nbytes for outcome in outcomes)
         self.shard_seconds = max(
-            SHARD_SECONDS, nbytes * _SECONDS_PER_BYTE, threads * _SECONDS_PER_THREAD
+            SHARD_SECONDS,
+            nbytes * _SECONDS_PER_BYTE,
+            min(nbytes * _WARM_SECONDS_PER_BYTE, _LONGEST_WARMING),
+            threads * _SECONDS_PER_THREAD,
         )
         idle = wall - busy / threads
         wanted = max(ROUND_SECONDS, 4 * self.shard_seconds, 30 * idle)
