@@ -9,21 +9,27 @@ from pathlib import Path
 import xarray as xr
 
 from ensemble_dask.errors import StoreError
-from ensemble_dask.runtime.answers import combine, read_separate_answer, read_sweep
+from ensemble_dask.runtime.answers import answered_options, combine, read_sweep
+from ensemble_dask.runtime.arrays import read_dataset
 from ensemble_dask.runtime.assembly import assemble
 from ensemble_dask.runtime.estimator import KINDS, Question
 from ensemble_dask.runtime.folder import Folder, as_folder
 from ensemble_dask.runtime.store import LARGEST_LOADED, Store, has_record, open_store
 
+_READ_ERRORS = (StoreError, OSError, ValueError, KeyError, RuntimeError)
 
-def open_result(store: str | os.PathLike[str] | Folder) -> xr.Dataset:
+
+def open_result(store: str | os.PathLike[str]) -> xr.Dataset:
     """The result in a store, whether its run is finished, running or interrupted.
 
     The attribute ``samples`` says how many samples it holds, and ``finished`` is 1 or 0.
     Before the first checkpoint there are only coordinates. A result larger than 0.5 GB
     stays in the store, as Dask arrays. The result of a sweep has a dimension for each swept key.
     """
-    folder = as_folder(store)
+    return result_in(as_folder(store))
+
+
+def result_in(folder: Folder) -> xr.Dataset:
     if (sweep := read_sweep(folder)) is None:
         return _open(folder, LARGEST_LOADED)
     axes, points = sweep
@@ -31,30 +37,39 @@ def open_result(store: str | os.PathLike[str] | Folder) -> xr.Dataset:
 
 
 def _open_point(folder: Folder, largest_loaded: float) -> xr.Dataset | None:
-    result = read_separate_answer(folder, largest_loaded)
-    if result is None and has_record(folder):
-        result = _open(folder, largest_loaded)
-    return result if result is not None and result.data_vars else None
+    answered = answered_options(folder) is not None
+    if not (answered or has_record(folder)):
+        return None
+    result = _open(folder, largest_loaded)
+    return result.assign_attrs(finished=int(answered)) if result.data_vars else None
 
 
 def _open(folder: Folder, largest_loaded: float) -> xr.Dataset:
-    if (answer := read_separate_answer(folder, largest_loaded)) is not None:
-        return answer
+    if not has_record(folder) and answered_options(folder) is not None:
+        # The analysis took no samples, and its job wrote the result.
+        try:
+            return read_dataset(folder, largest_loaded=largest_loaded)
+        except _READ_ERRORS as error:
+            raise _as_store_error(folder, error) from None
     held = open_store(folder)
     while True:
         # A live writer replaces what is being read, so a read counts only if it outlasted none.
         try:
             result = _read(held, largest_loaded)
-        except (StoreError, OSError, ValueError, KeyError, RuntimeError) as error:
+        except _READ_ERRORS as error:
             if (latest := open_store(folder)).record == held.record:
-                if isinstance(error, StoreError):
-                    raise
-                raise StoreError(f"cannot read {folder}: {error}; run its job again") from error
+                raise _as_store_error(folder, error) from None
         else:
             latest = open_store(folder)
             if not held.record["published"] or latest.record == held.record:
                 return result
         held = latest
+
+
+def _as_store_error(folder: Folder, error: Exception) -> StoreError:
+    if isinstance(error, StoreError):
+        return error
+    return StoreError(f"cannot read {folder}: {error}; run its job again")
 
 
 def _read(store: Store, largest_loaded: float) -> xr.Dataset:

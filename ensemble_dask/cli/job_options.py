@@ -51,12 +51,12 @@ def print_status(status: Status, args: argparse.Namespace) -> None:
 
 def progress_text(status: Status) -> str:
     parts = [] if status.progress is None else [f"{int(100 * status.progress)}%"]
-    if status.points > 1:
-        parts.append(f"{status.points_done:,} of {status.points:,} points")
+    if status.total_points > 1:
+        parts.append(f"{status.points_done:,} of {status.total_points:,} points")
     elif status.total_samples is not None:
-        parts.append(f"{status.samples:,} of {status.total_samples:,} samples saved")
-    elif status.samples:
-        parts.append(f"{status.samples:,} samples saved")
+        parts.append(f"{status.samples_done:,} of {status.total_samples:,} samples saved")
+    elif status.samples_done:
+        parts.append(f"{status.samples_done:,} samples saved")
     return ", ".join(parts) or "no samples yet"
 
 

@@ -5,28 +5,43 @@ scheduler's address, and by default uses the active client if there is one. See 
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ensemble_dask.jobs.control import cancel, list_jobs, result, resume, run, status, submit
+    from ensemble_dask.jobs.state import Status
+    from ensemble_dask.jobs.trial import Cost, dry_run
+    from ensemble_dask.runtime.connection import connect
+
+__all__ = [
+    "Cost",
+    "Status",
+    "cancel",
+    "connect",
+    "dry_run",
+    "list_jobs",
+    "result",
+    "resume",
+    "run",
+    "status",
+    "submit",
+]
 
 _HOME_OF = {
     "Cost": "jobs.trial",
     "Status": "jobs.state",
-    "cancel": "jobs.control",
     "connect": "runtime.connection",
     "dry_run": "jobs.trial",
-    "list_jobs": "jobs.control",
-    "result": "jobs.control",
-    "resume": "jobs.control",
-    "run": "jobs.control",
-    "status": "jobs.control",
-    "submit": "jobs.control",
 }
-__all__ = sorted(_HOME_OF)
 
+# Hidden from type checkers, which would accept any misspelt name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name in _HOME_OF:
-        return getattr(importlib.import_module(f"ensemble_dask.{_HOME_OF[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = _HOME_OF.get(name, "jobs.control")
+        return getattr(importlib.import_module(f"ensemble_dask.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from ensemble_dask.cli.main import QUESTIONS, verb_module, verb_parser
-from ensemble_dask.cli.values import number_or_path
+from ensemble_dask.cli.values import count, count_or_fraction, number_or_path
 from ensemble_dask.errors import InputError
 
 Options = dict[str, Any]
@@ -116,7 +116,14 @@ class Analysis:
         texts = [_text(key, item) for item in items]
         if isinstance(action, argparse._AppendAction):
             return [f"--{key}={text}" for text in texts]
+        if len(texts) > 1 and _takes_one_value(action):
+            raise InputError(f"{key} takes one value; to try each of a list, put it under [sweep]")
         return [f"--{key}={','.join(texts)}"]
+
+
+def _takes_one_value(action: argparse.Action) -> bool:
+    number = action.type in (float, count, count_or_fraction, number_or_path)
+    return number or bool(action.choices) or action.metavar in ("FILE", *_MAY_HOLD_A_PATH)
 
 
 def _names_a_generator(text: str) -> bool:

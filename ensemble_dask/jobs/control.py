@@ -16,6 +16,7 @@ from ensemble_dask.errors import InputError, StoreError
 from ensemble_dask.jobs import inputs, launch
 from ensemble_dask.jobs.description import Job, JobFile, JobLike, read_job
 from ensemble_dask.jobs.state import (
+    Listing,
     Status,
     read_status,
     request_cancel,
@@ -51,7 +52,7 @@ def run(
     job's own. With a cluster, both this process and the workers must see the store.
     """
     from ensemble_dask.jobs.driver import drive
-    from ensemble_dask.results import open_result
+    from ensemble_dask.results import result_in
 
     if progress is not None:
         flag("progress", progress)
@@ -59,7 +60,7 @@ def run(
     folder = _folder(*_store_of(described, store), None)
     with connected_or_local(client) as client:
         drive(folder, _place(described, folder), client=client, progress=progress)
-    return open_result(folder)
+    return result_in(folder)
 
 
 def submit(job: JobLike, *, store: StoreLike | None = None, client: Any = None) -> Status:
@@ -90,7 +91,10 @@ def cancel(store: StoreLike, *, client: Any = None) -> Status:
     """Stop a job, and wait up to a minute until it has. Its checkpoints are kept."""
     with _reaching(store, client) as folder:
         _where_it_is(folder, request_cancel)
-        return _await_end(folder, _CANCEL_SECONDS)
+        now = _await_end(folder, _CANCEL_SECONDS)
+    if now.active:
+        warnings.warn(f"{_verdict(now)} still; it stops once its present step ends", stacklevel=2)
+    return now
 
 
 def result(
@@ -102,7 +106,7 @@ def result(
     A ``timeout`` in seconds implies ``wait``, and raises a TimeoutError when it has passed.
     A result that comes through a scheduler is loaded into memory.
     """
-    from ensemble_dask.results import open_result
+    from ensemble_dask.results import result_in
     from ensemble_dask.runtime.capacity import check_memory
 
     wait = flag("wait", wait) or timeout is not None
@@ -114,9 +118,9 @@ def result(
         if wait and now.state != "finished":
             raise StoreError(_verdict(now))
         try:
-            found = open_result(folder)
+            found = result_in(folder)
         except StoreError as error:
-            if now.state == "finished" or now.samples:
+            if now.state == "finished" or now.samples_done:
                 raise
             raise StoreError(f"there is no result yet; {_verdict(now)}") from error
         if now.state != "finished":
@@ -136,15 +140,19 @@ def list_jobs(folder: StoreLike | None = None, *, client: Any = None) -> list[St
     """
     with connected_or_local(client) as client:
         if folder is not None:
-            return _where_it_is(_folder(folder, Path.cwd(), client), statuses_in)
-        if client is None:
-            return statuses_in(as_folder(stores_root() or "."))
-        from ensemble_dask.jobs.remote import on_scheduler
+            found = _where_it_is(_folder(folder, Path.cwd(), client), statuses_in)
+        elif client is None:
+            found = statuses_in(as_folder(stores_root() or "."))
+        else:
+            from ensemble_dask.jobs.remote import on_scheduler
 
-        return on_scheduler(client, _known_here)
+            found = on_scheduler(client, _known_here)
+    for problem in found.problems:
+        warnings.warn(f"a job is not listed: {problem}", stacklevel=2)
+    return found.statuses
 
 
-def _known_here() -> list[Status]:
+def _known_here() -> Listing:
     root = stores_root()
     if root is None:
         return statuses_of(launch.LAUNCHED)

@@ -9,7 +9,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,7 +37,9 @@ class Job:
 
     analysis: str
     options: Options
-    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    sweep: dict[str, list[Any]]
+    labels: dict[str, list[Any]]
+    """The swept values as they were written, and so with the user's own paths."""
 
     def points(self) -> list[Point]:
         chosen = (
@@ -96,7 +98,7 @@ def _checked(content: dict[str, Any], home: Path, store: str | None) -> tuple[Jo
         raise InputError(f"{both.pop()} is both fixed and swept; remove one")
     if (count := math.prod(map(len, sweep.values()))) > _MOST_POINTS:
         raise InputError(f"the sweep has {count:,} points; split it into jobs of {_MOST_POINTS:,}")
-    job = Job(analysis.verb, options, sweep)
+    job = Job(analysis.verb, options, sweep, sweep)
     for point in job.points():
         analysis.parse(point.options)
     return job, home, store
@@ -133,12 +135,16 @@ def _axis(key: str, values: Any) -> list[Any]:
 
 def _name(swept: Options) -> str:
     whole = {k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in swept.items()}
-    name = ",".join(f"{key}={whole[key]}" for key in sorted(whole))
+    name = ",".join(f"{key}={_as_in_toml(whole[key])}" for key in sorted(whole))
     if re.fullmatch(r"[a-z0-9.,=-]{0,100}", name):
         return name
     # Capitals count as unusual, because some file systems ignore case.
     digest = hashlib.sha256(json.dumps(whole, sort_keys=True, default=str).encode()).hexdigest()
     return f"{re.sub(r'[^A-Za-z0-9.,=-]+', '_', name)[:80]}-{digest[:10]}"
+
+
+def _as_in_toml(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Carry out a job: hold its store, compute its points one by one, and report how it goes."""
 
+import json
 import logging
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,9 +13,18 @@ from ensemble_dask.jobs.analysis import Analysis, Options
 from ensemble_dask.jobs.description import Job
 from ensemble_dask.jobs.inputs import by_own_names, in_store
 from ensemble_dask.jobs.reporter import Reporter
-from ensemble_dask.jobs.state import JOB, LOCK, STATE, Status, job_folder, read_part
+from ensemble_dask.jobs.state import LOCK, Status, job_folder, read_state
 from ensemble_dask.jobs.stored import check_place, stored_job, write_job
+from ensemble_dask.runtime.answers import (
+    POINTS,
+    answered_options,
+    clear_sweep,
+    withdraw_answer,
+    write_answer,
+    write_sweep,
+)
 from ensemble_dask.runtime.folder import Folder
+from ensemble_dask.runtime.store import has_record
 from ensemble_dask.runtime.watching import watching
 
 _logger = logging.getLogger(__name__)
@@ -43,23 +53,21 @@ def drive(
         else:
             check_place(store, job)
             write_job(store, job)
-        status = Status(str(store), "running", job.analysis, points=len(job.points()))
+        status = Status(
+            store=str(store), state="running", analysis=job.analysis, total_points=len(job.points())
+        )
         reporter = stack.enter_context(Reporter(store, confirm, status))
         stack.enter_context(watching(reporter))
         stack.enter_context(_recording_notices(store, reporter))
         if client is not None:
             from ensemble_dask.runtime.cluster import check_workers
 
-            check_workers(
-                client, partial(_check_visible, store, read_part(store, STATE)["attempt"])
-            )
+            check_workers(client, partial(_check_visible, store, reporter.attempt))
         started()
         _compute(store, job, reporter, {"client": client, "progress": progress})
 
 
 def _compute(store: Folder, job: Job, reporter: Reporter, where: dict[str, Any]) -> None:
-    from ensemble_dask.runtime.answers import POINTS, answered_options, clear_sweep, write_sweep
-
     analysis, points = Analysis(job.analysis), job.points()
     networks: dict[Any, Any] = {}
 
@@ -70,14 +78,20 @@ def _compute(store: Folder, job: Job, reporter: Reporter, where: dict[str, Any])
             result = analysis.compute(args)
         except InputError as error:
             raise InputError(by_own_names(str(error), store)) from error
-        _keep(folder, options, result, reporter)
+        write_answer(folder, options, None if has_record(folder) else result)
 
     if not job.sweep:
         clear_sweep(store)
         answer(store, job.options)
         return
-    write_sweep(store, job.sweep, [point.name for point in points])
-    left = [p for p in points if answered_options(store / POINTS / p.name) != p.options]
+    write_sweep(store, job.labels, [point.name for point in points])
+    left = []
+    for point in points:
+        if not _same(answered := answered_options(store / POINTS / point.name), point.options):
+            left.append(point)
+            if answered is not None:
+                # Or a sweep that is being extended would pass for finished.
+                withdraw_answer(store / POINTS / point.name)
     for done, point in enumerate(left, len(points) - len(left)):
         reporter.begin_point(done)
         if where["progress"]:
@@ -85,13 +99,9 @@ def _compute(store: Folder, job: Job, reporter: Reporter, where: dict[str, Any])
         answer(store / POINTS / point.name, point.options)
 
 
-def _keep(folder: Folder, options: Options, result: Any, reporter: Reporter) -> None:
-    """An analysis may take no samples, or make its answer from several runs."""
-    from ensemble_dask.runtime.answers import write_answer
-
-    store, published = reporter.last_published or (None, None)
-    same = store == str(folder) and (result is published or result.identical(published))
-    write_answer(folder, options, None if same else result)
+def _same(answered: Options | None, asked: Options) -> bool:
+    """As text, because 1 can be one node where 1.0 is all of them."""
+    return json.dumps(answered, sort_keys=True) == json.dumps(asked, sort_keys=True)
 
 
 class _Notices(logging.Handler):
@@ -126,7 +136,7 @@ def _recording_notices(store: Folder, reporter: Reporter) -> Iterator[None]:
 
 
 def _check_visible(store: Folder, attempt: str) -> None:
-    if read_part(store, JOB) is None or (read_part(store, STATE) or {}).get("attempt") != attempt:
+    if (read_state(store) or {}).get("attempt") != attempt:
         raise StoreError(
             f"the store {store} is not to be seen; keep it on a shared file system or at an "
             "s3:// address"

@@ -52,7 +52,9 @@ def gather(job: Job) -> tuple[Job, list[Input]]:
         name, item = found[path]
         return f"{item.digest}/{name}"
 
-    return _with_paths(job, copied), [item for _, item in found.values()]
+    labels = Analysis(job.analysis).with_paths(job.labels, without_secrets)
+    stored = replace(_with_paths(job, copied), labels=labels)
+    return stored, [item for _, item in found.values()]
 
 
 def upload(inputs: list[Input], store: Folder) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 
 from ensemble_dask.errors import ClusterError, InputError, StoreError
 from ensemble_dask.jobs.state import CANCEL, STATE, Status, job_folder
+from ensemble_dask.runtime.documents import write_document
 from ensemble_dask.runtime.folder import Confirm, Folder
 from ensemble_dask.runtime.redaction import without_secrets
 from ensemble_dask.runtime.setbacks import SchedulerLost, StoreUnreachable
@@ -33,12 +34,11 @@ class Reporter(Watcher):
 
     def __init__(self, store: Folder, confirm: Confirm, status: Status) -> None:
         self._store, self._confirm, self._status = store, confirm, status
-        self._home, self._attempt = job_folder(store), uuid.uuid4().hex
+        self._home, self.attempt = job_folder(store), uuid.uuid4().hex
         self._guard, self._ended = threading.Lock(), threading.Event()
         self._heart = threading.Thread(target=self._beat, name="ensemble-dask-job", daemon=True)
         self._stop: Exception | None = None
         self._history: deque[tuple[float, float]] = deque()
-        self.last_published: tuple[str, Any] | None = None
 
     def __enter__(self) -> "Reporter":
         self._write()
@@ -51,7 +51,7 @@ class Reporter(Watcher):
         self._heart.join()
         self._change(seconds_left=None, workers=None)
         if error is None:
-            self._change(state="finished", progress=1.0, points_done=self._status.points)
+            self._change(state="finished", progress=1.0, points_done=self._status.total_points)
             self._write()
             return
         self._change(state=_state_after(error), error=describe(error), progress=self._kept())
@@ -66,9 +66,8 @@ class Reporter(Watcher):
 
     def begin_point(self, points_done: int) -> None:
         self.check()
-        self.last_published = None
-        self._change(points_done=points_done, samples=0, total_samples=None)
-        self._change(progress=points_done / self._status.points)
+        self._change(points_done=points_done, samples_done=0, total_samples=None)
+        self._change(progress=points_done / self._status.total_points)
 
     def check(self) -> None:
         if self._stop is not None:
@@ -80,7 +79,7 @@ class Reporter(Watcher):
 
     def progress(self, kept: int, measured: float, total: int | None) -> None:
         fraction = self._fraction(measured, total)
-        self._change(samples=kept, total_samples=total, progress=fraction)
+        self._change(samples_done=kept, total_samples=total, progress=fraction)
         # Only measuring counts for the speed, not what a resumed job finds in its store.
         if fraction is not None and measured > kept:
             self._change(seconds_left=self._seconds_left(fraction))
@@ -92,17 +91,14 @@ class Reporter(Watcher):
             self._history.clear()
             self._change(seconds_left=None)
 
-    def published(self, store: str, result: Any) -> None:
-        self.last_published = store, result
-
     def _fraction(self, samples: float, total: int | None) -> float | None:
-        done, points = self._status.points_done, self._status.points
+        done, points = self._status.points_done, self._status.total_points
         if not total:
             return done / points if points > 1 else None
         return (done + min(samples / total, 1.0)) / points
 
     def _kept(self) -> float | None:
-        return self._fraction(self._status.samples, self._status.total_samples)
+        return self._fraction(self._status.samples_done, self._status.total_samples)
 
     def _seconds_left(self, fraction: float) -> float | None:
         now, history = time.monotonic(), self._history
@@ -123,14 +119,13 @@ class Reporter(Watcher):
         self._confirm()
         state = asdict(replace(self._status, updated=time.time()))
         del state["store"]
-        self._home.write_json(
-            STATE, state | {"attempt": self._attempt, "host": socket.gethostname()}
-        )
+        origin = {"attempt": self.attempt, "host": socket.gethostname()}
+        write_document(self._home, STATE, state | origin)
 
     def _beat(self) -> None:
         while not self._ended.wait(_BEAT_SECONDS):
             try:
-                if self._home.read(CANCEL) == self._attempt.encode():
+                if self._home.read(CANCEL) == self.attempt.encode():
                     self._stop = Cancelled(f"the job in {self._store} was cancelled")
                 self._write()
             except (StoreUnreachable, OSError):

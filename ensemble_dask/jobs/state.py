@@ -7,17 +7,28 @@ import os
 import socket
 import time
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.documents import Fields, Unreadable, read_document
 from ensemble_dask.runtime.folder import PRIVATE, Folder, as_folder, lease_seconds
+from ensemble_dask.runtime.setbacks import StoreUnreachable
 
 STORES_VARIABLE = "ENSEMBLE_DASK_STORES"
-JOB, STATE, CANCEL, LOCK = "job.json", "state.json", "cancel", "lock"
+STATE, CANCEL, LOCK = "state.json", "cancel", "lock"
+_STATE_FIELDS: Fields = {
+    "state": str,
+    "analysis": str,
+    "notices": list,
+    "updated": int | float,
+    "attempt": str,
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Status:
+    """How a job is doing. Later releases may add fields."""
+
     store: str
     state: str
     """waiting (for workers), running, finished, failed, cancelled or interrupted."""
@@ -25,11 +36,11 @@ class Status:
     progress: float | None = None
     """The fraction that is done, or None if a stopping rule leaves that open."""
     seconds_left: float | None = None
-    samples: int = 0
+    samples_done: int = 0
     """Those of the current point that are safe in the store."""
     total_samples: int | None = None
     points_done: int = 0
-    points: int = 1
+    total_points: int = 1
     workers: int | None = None
     """None if the job does not run on a cluster."""
     error: str | None = None
@@ -40,6 +51,7 @@ class Status:
 
     @property
     def active(self) -> bool:
+        """Whether the job is waiting or running."""
         return self.state in ("waiting", "running")
 
 
@@ -54,63 +66,64 @@ def stores_root() -> str | None:
 
 def read_status(store: Folder) -> Status:
     home = job_folder(store)
-    before = read_part(store, STATE)
+    before = read_state(store)
     if before is None:
         return _status_of_run(store)
     status = _as_status(store, before)
     if not status.active or _is_alive(home, before):
         return status
     # The job may have ended, or been resumed, between the two looks.
-    if (after := read_part(store, STATE)) != before:
+    if (after := read_state(store) or before) != before:
         return _as_status(store, after)
     error = "its process ended without a word, as when it is killed"
     return replace(status, state="interrupted", error=error, seconds_left=None, workers=None)
 
 
-def read_part(store: Folder, name: str) -> Any:
-    try:
-        content = job_folder(store).read_json(name)
-    except ValueError:
-        content = False
-    if content is not None and not isinstance(content, dict):
-        raise StoreError(f"{job_folder(store) / name} is damaged; remove it and run the job again")
-    return content
+def read_state(store: Folder) -> dict[str, Any] | None:
+    return read_document(job_folder(store), STATE, _STATE_FIELDS, "resume the job")
 
 
 def request_cancel(store: Folder) -> None:
     """The request names the attempt, so that it cannot stop a later one."""
     if not read_status(store).active:
         return
-    if (state := read_part(store, STATE)) is None:
+    if (state := read_state(store)) is None:
         raise StoreError(f"no job file started the run into {store}; interrupt its own process")
-    job_folder(store).write(CANCEL, str(state.get("attempt")).encode())
+    job_folder(store).write(CANCEL, state["attempt"].encode())
 
 
-def statuses_in(folder: Folder, others: tuple[str, ...] = ()) -> list[Status]:
-    """Those of the stores in a folder and of some others, oldest first."""
+class Listing(NamedTuple):
+    statuses: list[Status]
+    """Oldest first."""
+    problems: list[str]
+    """Why some stores are left out."""
+
+
+def statuses_in(folder: Folder, others: tuple[str, ...] = ()) -> Listing:
+    """Those of the stores in a folder and of some others."""
     names = folder.names()
     stores = [folder] if PRIVATE in names else [folder / name for name in names]
     return statuses_of([*map(str, stores), *others])
 
 
-def statuses_of(stores: list[str]) -> list[Status]:
-    found = []
+def statuses_of(stores: list[str]) -> Listing:
+    found, problems = [], []
     for store in map(as_folder, dict.fromkeys(stores)):
         try:
             if (store / PRIVATE).names():
                 found.append(read_status(store))
+        except (Unreadable, StoreUnreachable) as error:
+            problems.append(str(error))
         except (StoreError, PermissionError):
+            # A file, somebody else's folder, or a store that is just being made.
             continue
-    return sorted(found, key=lambda status: status.updated or 0)
+    return Listing(sorted(found, key=lambda status: status.updated or 0), problems)
 
 
 def _as_status(store: Folder, state: dict[str, Any]) -> Status:
     known = {field.name: state[field.name] for field in fields(Status) if field.name in state}
-    try:
-        known.update(store=str(store), notices=tuple(state["notices"]))
-        return Status(**known)
-    except (TypeError, KeyError):
-        raise StoreError(f"{job_folder(store) / STATE} is damaged; resume the job") from None
+    known.update(store=str(store), notices=tuple(state["notices"]))
+    return Status(**known)
 
 
 def _is_alive(home: Folder, state: dict[str, Any]) -> bool:
@@ -131,12 +144,14 @@ def _status_of_run(store: Folder) -> Status:
     held = open_store(store)
     record, samples = held.record, held.samples
     state = "running" if running else "finished" if record["published"] else "interrupted"
+    # A stopping rule ends a run before it has all that it wanted.
+    total = samples if state == "finished" else record["wanted"]
     return Status(
-        str(store),
-        state,
-        record["kind"].replace("_", "-"),
-        progress=1.0 if state == "finished" else samples / record["wanted"],
-        samples=samples,
-        total_samples=record["wanted"],
+        store=str(store),
+        state=state,
+        analysis=record["kind"].removesuffix("_gibbs").replace("_", "-"),
+        progress=1.0 if state == "finished" else samples / total,
+        samples_done=samples,
+        total_samples=total,
         points_done=int(state == "finished"),
     )

@@ -6,53 +6,72 @@ from typing import Any
 from ensemble_dask.errors import InputError, StoreError
 from ensemble_dask.jobs.analysis import find_analysis
 from ensemble_dask.jobs.description import JOB_VERSION, Job
-from ensemble_dask.jobs.state import JOB, STATE, job_folder, read_part
+from ensemble_dask.jobs.state import job_folder
+from ensemble_dask.runtime.documents import Fields, read_document, write_document
 from ensemble_dask.runtime.folder import PRIVATE, Folder
 
 _FREE_TO_CHANGE = {"samples", "target-stderr", "engine", "width", "target"}
 """These leave the sums in a store as they are."""
 
+_JOB = "job.json"
+_FIELDS: Fields = {"version": int, "analysis": str, "options": dict, "sweep": dict, "labels": dict}
+
 
 def write_job(store: Folder, job: Job) -> None:
-    job_folder(store).write_json(JOB, {"version": JOB_VERSION, **asdict(job)})
+    write_document(job_folder(store), _JOB, {"version": JOB_VERSION, **asdict(job)})
 
 
 def stored_job(store: Folder) -> Job:
-    content = read_part(store, JOB)
+    if (job := _read_job(store)) is not None:
+        return job
+    if PRIVATE in store.names() and len(store.names()) > 1:
+        raise StoreError(f"no job file started {store}; repeat the command or call that did")
+    raise StoreError(f"{store} holds no job; check the path")
+
+
+def _read_job(store: Folder) -> Job | None:
+    content = read_document(job_folder(store), _JOB, _FIELDS, "run the job into a new store")
     if content is None:
-        if PRIVATE in store.names() and len(store.names()) > 1:
-            raise StoreError(f"no job file started {store}; repeat the command or call that did")
-        raise StoreError(f"{store} holds no job; check the path")
-    if content.get("version") != JOB_VERSION:
+        return None
+    if content["version"] > JOB_VERSION:
         raise StoreError(f"a later release wrote the job in {store}; upgrade ensemble-dask")
+    job = Job(content["analysis"], content["options"], content["sweep"], content["labels"])
     try:
-        job = Job(content["analysis"], dict(content["options"]), dict(content["sweep"]))
         analysis = find_analysis(job.analysis)
         for key in (*job.options, *job.sweep):
             analysis.key(key)
         job.points()
-    except (InputError, KeyError, TypeError, ValueError) as error:
-        raise StoreError(f"the job in {store} cannot be read: {error}") from error
+    except (InputError, TypeError) as error:
+        raise StoreError(
+            f"the job in {store} cannot be read, and may need a later release: {error}"
+        ) from error
     return job
 
 
 def check_place(store: Folder, job: Job) -> None:
     """Refuse a store that holds anything but this job, with fewer samples or other points."""
-    private = set((store / PRIVATE).names())
-    if set(store.names()) <= {PRIVATE} and not private & {"record.json", "answer.json"}:
+    held = _read_job(store)
+    if set(store.names()) <= {PRIVATE} and "record.json" not in (store / PRIVATE).names():
         return
-    if read_part(store, JOB) is None:
+    if held is None:
         what = "a run that no job file started" if PRIVATE in store.names() else "other files"
         raise StoreError(f"{store} holds {what}; choose another store")
-    held = stored_job(store)
     if difference := _difference(held, job):
         raise StoreError(f"{store} holds another job: {difference}; choose another store")
-    state, before, wanted = read_part(store, STATE) or {}, _samples(held), _samples(job)
-    done = before if job.sweep and state.get("points_done") else state.get("samples", 0)
-    if before and wanted and wanted < (done := min(done, before)):
+    wanted = _samples(job)
+    if wanted and wanted != _samples(held) and wanted < (done := _samples_held(store, held)):
         raise StoreError(
             f"{store} already holds {done:,} samples; ask for as many, or choose another store"
         )
+
+
+def _samples_held(store: Folder, held: Job) -> int:
+    """The points of a sweep run in order, so the first stands for all."""
+    from ensemble_dask.runtime.answers import POINTS
+    from ensemble_dask.runtime.store import has_record, open_store
+
+    first = store / POINTS / held.points()[0].name if held.sweep else store
+    return open_store(first).fewest_samples if has_record(first) else 0
 
 
 def _samples(job: Job) -> Any:

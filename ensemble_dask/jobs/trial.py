@@ -31,10 +31,13 @@ _SUMS_HELD = 6
 """By a thread that merges: four to add, their total, and one that waits."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Cost:
+    """What a dry run expects of a job. Later releases may add fields."""
+
     points: int
     samples: int
+    """Of all points and runs together."""
     core_seconds: float
     seconds: float
     """On ``threads`` threads as fast as this one, without compiling."""

@@ -1,6 +1,7 @@
 """What a job adds to the stores of its runs: their final answers, and the grid of a sweep."""
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,58 +9,56 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ensemble_dask.errors import StoreError
-from ensemble_dask.runtime.arrays import read_dataset, write_group, write_variables
+from ensemble_dask.runtime.arrays import write_group, write_variables
+from ensemble_dask.runtime.documents import FORMAT_VERSION, damaged, read_document, write_document
 from ensemble_dask.runtime.folder import PRIVATE, Folder, is_plain_name
 
-ANSWER = "answer.json"
+ANSWER, SWEEP = "answer.json", "sweep.json"
 POINTS = "points"
-_SWEEP = "sweep.json"
 
 Axes = dict[str, list[Any]]
 
 
 def write_answer(folder: Folder, options: dict[str, Any], result: xr.Dataset | None) -> None:
-    """``result`` is needed only if it is not what the run of this store has published."""
-    private = folder / PRIVATE
-    private.remove(ANSWER)
-    private.remove("answer")
+    """``result`` is that of an analysis which makes no run, and so has published nothing."""
     if result is not None:
-        write_variables(private / "answer", result.variables)
-        write_group(private / "answer", result.attrs, result)
-        (private / "answer").make_durable()
-    private.write_json(ANSWER, {"options": options, "separate": result is not None})
+        withdraw_answer(folder)
+        write_variables(folder, result.variables)
+        for name in result.variables:
+            (folder / str(name)).make_durable()
+        write_group(folder, result.attrs, result)
+    write_document(folder / PRIVATE, ANSWER, {"options": options})
+
+
+def withdraw_answer(folder: Folder) -> None:
+    (folder / PRIVATE).remove(ANSWER)
 
 
 def answered_options(folder: Folder) -> dict[str, Any] | None:
-    return ((folder / PRIVATE).read_json(ANSWER) or {}).get("options")
-
-
-def read_separate_answer(folder: Folder, largest_loaded: float) -> xr.Dataset | None:
-    if not ((folder / PRIVATE).read_json(ANSWER) or {}).get("separate"):
-        return None
-    return read_dataset(folder / PRIVATE / "answer", largest_loaded=largest_loaded)
+    way_out = "remove it and resume the job"
+    answer = read_document(folder / PRIVATE, ANSWER, {"options": dict}, way_out)
+    return None if answer is None else answer["options"]
 
 
 def write_sweep(folder: Folder, axes: Axes, points: list[str]) -> None:
-    (folder / PRIVATE).write_json(_SWEEP, {"axes": axes, "points": points})
+    write_document(folder / PRIVATE, SWEEP, {"axes": axes, "points": points})
 
 
 def clear_sweep(folder: Folder) -> None:
-    (folder / PRIVATE).remove(_SWEEP)
+    (folder / PRIVATE).remove(SWEEP)
 
 
 def read_sweep(folder: Folder) -> tuple[Axes, list[Folder]] | None:
     """The swept values, and the store of each point, with the last axis changing fastest."""
-    try:
-        sweep = (folder / PRIVATE).read_json(_SWEEP)
-        if sweep is None:
-            return None
-        if not all(map(is_plain_name, sweep["points"])):
-            raise ValueError("a point lies outside the store")
-        return dict(sweep["axes"]), [folder / POINTS / name for name in sweep["points"]]
-    except (ValueError, KeyError, TypeError) as error:
-        raise StoreError(f"the list of points in {folder} is damaged; resume its job") from error
+    way_out = "resume the job"
+    sweep = read_document(folder / PRIVATE, SWEEP, {"axes": dict, "points": list}, way_out)
+    if sweep is None:
+        return None
+    axes, names = sweep["axes"], sweep["points"]
+    count = math.prod(len(values) if isinstance(values, list) else 0 for values in axes.values())
+    if not 0 < count == len(names) or not all(map(is_plain_name, names)):
+        raise damaged(folder / PRIVATE, SWEEP, way_out)
+    return axes, [folder / POINTS / name for name in names]
 
 
 def combine(axes: Axes, points: Sequence[xr.Dataset | None]) -> xr.Dataset:
@@ -72,7 +71,7 @@ def combine(axes: Axes, points: Sequence[xr.Dataset | None]) -> xr.Dataset:
     result = _stack(counted, [(dims[key], len(values)) for key, values in axes.items()])
     result = xr.Dataset() if result is None else result
     result = result.assign_coords({dims[key]: _labels(values) for key, values in axes.items()})
-    about = {"kind": "sweep", "swept": " ".join(dims.values())}
+    about = {"kind": "sweep", "format_version": FORMAT_VERSION, "swept": " ".join(dims.values())}
     finished = [point for point in started if point.attrs.get("finished", 1)]
     result.attrs = (
         _shared_attributes(started) | about | {"finished": int(len(finished) == len(points))}

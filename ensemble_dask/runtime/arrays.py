@@ -11,10 +11,13 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from ensemble_dask.runtime.folder import Folder
+from ensemble_dask.runtime.folder_store import CompleteStore
 
 _CHUNK_ENTRIES = 2**21
 _LABELS = "labels"
 """The attribute that says "json" where labels are neither all integers nor all text."""
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
+"""A Dataset keeps its chunks of zeros too, so that a reader can tell when one is lost."""
 
 
 def create_array(
@@ -52,7 +55,15 @@ def write_variables(folder: Folder, variables: Mapping[Any, xr.Variable]) -> Non
         if values.dtype == object and not all(type(label) is str for label in values.flat):
             attributes[_LABELS] = "json"
             values = _each(lambda label: json.dumps(label, default=_plain), values)
-        write_array(folder / name, values, dimension_names=variable.dims, attributes=attributes)
+        options = {"dimension_names": variable.dims, "attributes": attributes}
+        write_array(folder / name, values, config=_EVERY_CHUNK, **options)
+
+
+def write_region(folder: Folder, region: tuple[slice, ...], values: np.ndarray) -> None:
+    """Fill whole chunks of a variable that `create_array` has made."""
+    opened = zarr.open_array(folder.zarr(), mode="r+", zarr_format=3)
+    array: Any = zarr.AsyncArray(opened.metadata, opened.store_path, _EVERY_CHUNK)
+    zarr.Array(array)[region] = values
 
 
 def write_group(
@@ -75,11 +86,11 @@ def write_group(
 def read_dataset(folder: Folder, *, largest_loaded: float = math.inf) -> xr.Dataset:
     """Larger datasets stay in the store, as Dask arrays."""
     options: dict[str, Any] = {"consolidated": True, "decode_times": False, "zarr_format": 3}
-    dataset = xr.open_zarr(folder.zarr(), chunks=None, **options)
+    dataset = xr.open_zarr(CompleteStore(folder), chunks=None, **options)
     if dataset.nbytes <= largest_loaded:
         dataset.load()
     else:
-        dataset = xr.open_zarr(folder.zarr(), chunks={}, **options)
+        dataset = xr.open_zarr(CompleteStore(folder), chunks={}, **options)
     texts: dict[Hashable, xr.Variable] = {}
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "OT":

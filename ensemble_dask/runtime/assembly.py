@@ -7,9 +7,8 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
-import zarr
 
-from ensemble_dask.runtime.arrays import chunks_for, create_array, write_variables
+from ensemble_dask.runtime.arrays import chunks_for, create_array, write_region, write_variables
 from ensemble_dask.runtime.backends import Backend
 from ensemble_dask.runtime.estimator import ChainEstimator, Estimator, Question, Sums
 from ensemble_dask.runtime.folder import Folder
@@ -128,5 +127,4 @@ def _write_block(
     rows = slice(first, first + result.sizes[dimension])
     for name in names:
         region = tuple(rows if dim == dimension else slice(None) for dim in result[name].dims)
-        array = zarr.open_array((folder / name).zarr(), mode="r+", zarr_format=3)
-        array[region] = result[name].values
+        write_region(folder / name, region, result[name].values)

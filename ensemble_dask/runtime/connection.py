@@ -22,14 +22,20 @@ TICK_SECONDS = 0.25
 T = TypeVar("T")
 
 
-def connect(address: str, *, tls: str | os.PathLike[str] | None = None) -> Client:
+def connect(
+    address: str | os.PathLike[str], *, tls: str | os.PathLike[str] | None = None
+) -> Client:
     """A ``distributed.Client`` that does not become the active one.
 
     ``address`` is a scheduler's, or the path of its scheduler file, ending in .json. ``tls`` is a
     folder with ca.pem, client.pem and client.key, as ``ensemble-dask certificates`` makes them.
     By default it is $ENSEMBLE_DASK_TLS; without that, Dask's own configuration applies.
     """
-    if address.endswith(".json"):
+    if not isinstance(address, str | os.PathLike):
+        raise InputError(f"address must be text such as tls://HOST:PORT, not {address!r:.60}")
+    if not isinstance(tls, str | os.PathLike | None):
+        raise InputError(f"tls must be the folder of the certificates, not {tls!r:.60}")
+    if not isinstance(address, str) or address.endswith(".json"):
         address = _address_in(address)
     if tls is None and not address.startswith(("tcp://", "inproc://")):
         tls = os.environ.get(TLS_VARIABLE) or None
@@ -86,7 +92,7 @@ def connected(client: Any, tls: str | None = None) -> Iterator[Client]:
     if isinstance(client, Client):
         yield client
         return
-    if not isinstance(client, str):
+    if not isinstance(client, str | os.PathLike):
         raise InputError(f"client must be a distributed.Client or an address, not {client!r:.60}")
     with closing(connect(client, tls=tls)) as opened:
         yield opened
@@ -157,7 +163,7 @@ def check_scheduler(client: Client) -> None:
     check_version("the scheduler", found)
 
 
-def _address_in(path: str) -> str:
+def _address_in(path: str | os.PathLike[str]) -> str:
     try:
         return str(json.loads(Path(path).expanduser().read_bytes())["address"])
     except (OSError, ValueError, KeyError, TypeError) as error:

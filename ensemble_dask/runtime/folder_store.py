@@ -1,11 +1,13 @@
 """Zarr's view of a Folder, so that arrays share its retries and its errors."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Iterable
 
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
+from ensemble_dask.errors import StoreError
 from ensemble_dask.runtime.folder import Folder
 
 
@@ -69,3 +71,20 @@ class FolderStore(Store):
 
     def list(self) -> AsyncIterator[str]:
         return self.list_prefix("")
+
+
+class CompleteStore(FolderStore):
+    """For reading arrays of which every chunk was written. Zarr would take a lost one for zeros."""
+
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(folder, read_only=True)
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        content = await super().get(key, prototype, byte_range)
+        if content is None and re.fullmatch(r"[^/]+/c(/\d+)*", key):
+            raise StoreError(
+                f"{self.folder / key} is missing; copy the store again, or compute a new one"
+            )
+        return content

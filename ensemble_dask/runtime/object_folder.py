@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ensemble_dask.errors import StoreError
+from ensemble_dask.runtime.documents import check_format, stamped
 from ensemble_dask.runtime.folder import Confirm, Folder, lease_seconds
 from ensemble_dask.runtime.s3 import Conflict, Missing, Unsupported, patiently, request
 from ensemble_dask.runtime.setbacks import StoreUnreachable
@@ -87,7 +88,7 @@ class ObjectFolder(Folder):
             lease.release()
 
     def is_locked(self, name: str) -> bool:
-        return _terms(self.version(name))["expires"] > time.time()
+        return _terms(self, name, self.version(name))["expires"] > time.time()
 
     def _keys(self, **query: str) -> list[str]:
         async def list_all(s3: Any) -> list[str]:
@@ -113,8 +114,8 @@ class _Lease:
     def acquire(self) -> bool:
         """A lease that is still good is watched, until its holder renews it or it runs out."""
         first = seen = self._folder.version(self._name)
-        deadline = time.monotonic() + _terms(first)["seconds"]
-        while _terms(seen)["expires"] > time.time() and time.monotonic() < deadline:
+        deadline = time.monotonic() + self._terms(first)["seconds"]
+        while self._terms(seen)["expires"] > time.time() and time.monotonic() < deadline:
             time.sleep(min(1.0, self._seconds / _BEATS_PER_LEASE))
             if (seen := self._folder.version(self._name)) not in (first, None):
                 return False
@@ -146,11 +147,14 @@ class _Lease:
             if self._is_mine(self._folder.version(self._name)):
                 self._folder.remove(self._name)
 
+    def _terms(self, version: Version | None) -> dict[str, Any]:
+        return _terms(self._folder, self._name, version)
+
     def _is_mine(self, version: Version | None) -> bool:
-        return _terms(version)["holder"] == self._holder
+        return self._terms(version)["holder"] == self._holder
 
     def _replace(self, seen: Version | None) -> bool:
-        terms = {"holder": self._holder, "seconds": self._seconds}
+        terms = stamped({"holder": self._holder, "seconds": self._seconds})
         content = json.dumps(terms | {"expires": time.time() + self._seconds}).encode()
         condition = {"IfNoneMatch": "*"} if seen is None else {"IfMatch": seen.tag}
         try:
@@ -163,9 +167,10 @@ class _Lease:
         return True
 
 
-def _terms(version: Version | None) -> dict[str, Any]:
+def _terms(folder: Folder, name: str, version: Version | None) -> dict[str, Any]:
     """The lock file of a local store that was copied here is empty, and binds nobody."""
     terms = {"holder": None, "seconds": 0.0, "expires": 0.0}
     with suppress(ValueError, TypeError):
         terms |= json.loads(b"{}" if version is None else version.content)
+    check_format(folder, name, terms)
     return terms

@@ -63,8 +63,8 @@ def run(
     folder = None if store is None else as_folder(store)
     notes = question.notes() | (_NOTES.get() or {})
     frame = question.frame().assign_attrs(attributes(question.kind, question.describe(), notes))
-    watcher = current_watcher()
-    if (trial := watcher.stand_in(question, frame, samples, may_stop=bool(until))) is not None:
+    trial = current_watcher().stand_in(question, frame, samples, may_stop=bool(until))
+    if trial is not None:
         return trial
     with ExitStack() as stack:
         backend = stack.enter_context(open_backend(question, client))
@@ -77,9 +77,7 @@ def run(
         try:
             held = stack.enter_context(claim_store(folder, question, frame, notes, samples))
             backend.check_reaches(held.check_visible)
-            result = driver.complete(held)
-            watcher.published(str(folder), result)
-            return result
+            return driver.complete(held)
         except OSError as error:
             if isinstance(error, ConnectionError) or error.errno is None:
                 raise

@@ -8,29 +8,33 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, TypedDict
+from typing import Any, TypedDict, get_origin
 
 import numpy as np
 import xarray as xr
 
 from ensemble_dask.digests import digest
 from ensemble_dask.errors import StoreError
-from ensemble_dask.runtime.answers import ANSWER
+from ensemble_dask.runtime.answers import ANSWER, SWEEP
 from ensemble_dask.runtime.arrays import read_dataset, write_group, write_variables
 from ensemble_dask.runtime.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
+from ensemble_dask.runtime.documents import (
+    FORMAT_VERSION,
+    damaged,
+    has_fields,
+    read_document,
+    write_document,
+)
 from ensemble_dask.runtime.estimator import ChainEstimator, Question, Sums
 from ensemble_dask.runtime.folder import PRIVATE, Confirm, Folder, is_plain_name
 from ensemble_dask.runtime.rounds import Span
 from ensemble_dask.version import __version__
-
-FORMAT_VERSION = 1
 
 _RECORD = "record.json"
 LARGEST_LOADED = 2**29
 
 
 class Record(TypedDict):
-    format_version: int
     package_version: str
     id: str
     kind: str
@@ -61,6 +65,14 @@ class Store:
     def samples(self) -> int:
         """As the user counts them: chains share the samples, and every block takes them all."""
         return sum(self.done) // (1 if self.record["chains"] else len(self.done))
+
+    @property
+    def fewest_samples(self) -> int:
+        """The least that a run can ask for, since no lane can give samples back."""
+        if not self.record["chains"]:
+            return max(self.done)
+        lanes = len(self.done)
+        return max((count - 1) * lanes + lane + 1 for lane, count in enumerate(self.done))
 
     def confirm(self) -> None:
         self._confirm()
@@ -99,7 +111,7 @@ class Store:
     def update(self, **changes: Any) -> None:
         record: Any = {**self.record, **changes}
         self.confirm()
-        (self.folder / PRIVATE).write_json(_RECORD, record)
+        write_document(self.folder / PRIVATE, _RECORD, record)
         self.record = record
 
     def sweep(self) -> None:
@@ -153,6 +165,8 @@ def has_record(folder: Folder) -> bool:
 def open_store(folder: Folder) -> Store:
     record = _read_record(folder)
     if record is None:
+        if (folder / PRIVATE).names():
+            raise StoreError(f"{folder} holds no result yet; ensemble-dask status tells why")
         reason = "is not an ensemble-dask store" if folder.names() else "holds no store"
         raise StoreError(f"{folder} {reason}; check the path")
     return Store(folder, record)
@@ -164,7 +178,6 @@ def claim_store(
 ) -> Iterator[Store]:
     """Open or create the store of this job, as its only writer. A refusal changes nothing."""
     fresh = Record(
-        format_version=FORMAT_VERSION,
         package_version=__version__,
         id=uuid.uuid4().hex,
         kind=question.kind,
@@ -203,16 +216,18 @@ def _own_record(folder: Folder, fresh: Record, question: Question) -> Record | N
     """The record, if the folder is this job's store, or None if it is free to become one."""
     record = _read_record(folder)
     if record is None:
+        if {ANSWER, SWEEP} & set((folder / PRIVATE).names()):
+            raise StoreError(f"{folder} holds another job, from a job file; choose another path")
         if set(folder.names()) - {PRIVATE}:
             raise StoreError(f"{folder} is not empty and is not a store; choose another path")
         return None
     if difference := _difference(record, fresh):
         raise StoreError(f"{folder} holds another job: {difference}; choose another path")
-    done = Store(folder, record).done
-    if any(count > question.quota(lane, fresh["wanted"]) for lane, count in enumerate(done)):
+    held = Store(folder, record)
+    if any(count > question.quota(lane, fresh["wanted"]) for lane, count in enumerate(held.done)):
         raise StoreError(
             f"{folder} already holds more than {fresh['wanted']:,} samples; ask for at least "
-            f"{record['wanted']:,}, read it with open_result, or choose another path"
+            f"{held.fewest_samples:,}, read it with open_result, or choose another path"
         )
     return record
 
@@ -229,28 +244,22 @@ def _difference(held: Record, asked: Record) -> str | None:
 
 
 def _read_record(folder: Folder) -> Record | None:
-    damaged = StoreError(f"the record of {folder} is damaged; run the job into a new store")
-    try:
-        record = (folder / PRIVATE).read_json(_RECORD)
-    except ValueError:
-        raise damaged from None
+    private, way_out = folder / PRIVATE, "run the job into a new store"
+    record: Any = read_document(private, _RECORD, _fields(Record), way_out)
     if record is None:
         return None
-    if not isinstance(record, dict) or not isinstance(record.get("format_version"), int):
-        raise damaged
-    if record["format_version"] > FORMAT_VERSION:
-        raise StoreError(
-            f"{folder} has format version {record['format_version']}, and this release reads "
-            f"up to {FORMAT_VERSION}; upgrade ensemble-dask"
-        )
-    if Record.__required_keys__ - record.keys():
-        raise damaged
     names = list(record["variables"])
     for kept in filter(None, record["checkpoints"]):
+        if not isinstance(kept, dict) or not has_fields(kept, _fields(Checkpoint)):
+            raise damaged(private, _RECORD, way_out)
         names += [kept["name"], *kept["arrays"]]
-    if not all(map(is_plain_name, names)):
-        raise damaged
-    return record  # type: ignore[return-value]
+    if not record["checkpoints"] or not all(map(is_plain_name, names)):
+        raise damaged(private, _RECORD, way_out)
+    return record
+
+
+def _fields(layout: type) -> dict[str, type]:
+    return {name: get_origin(kind) or kind for name, kind in layout.__annotations__.items()}
 
 
 def _digest(values: np.ndarray) -> str:

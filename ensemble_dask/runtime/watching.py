@@ -28,9 +28,6 @@ class Watcher:
     def count_workers(self, workers: int) -> None:
         """Called every few seconds on a cluster."""
 
-    def published(self, store: str, result: xr.Dataset) -> None:
-        """A run has ended with this result in this store."""
-
 
 _WATCHER: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 

@@ -99,14 +99,14 @@ def test_a_retry_of_the_job_resumes_after_the_scheduler_is_lost(
     kubernetes = Kubernetes(network, image, operated(manifests.render("operator", "job")))
     store = kubernetes.stores / "example.zarr"
     scheduler, worker, driver = map(kubernetes.start, ["scheduler", "worker", "client"])
-    driver.main.until(lambda: status_of(store).samples)
+    driver.main.until(lambda: status_of(store).samples_done)
     assert scheduler.host.ports() == ({8786}, {8786, 8787})
 
     scheduler.main.kill()
     assert driver.main.wait() == 1
     worker.main.wait()
 
-    manifests.edit("job/job.toml", str(ENDLESS), str(status_of(store).samples + 500))
+    manifests.edit("job/job.toml", str(ENDLESS), str(status_of(store).samples_done + 500))
     kubernetes.objects = operated(manifests.render("operator", "job"))
     kubernetes.start("scheduler")
     worker.start()
@@ -163,7 +163,7 @@ def test_the_operator_scales_a_cluster_on_object_storage(network, image, manifes
     assert scheduler.main.until(lambda: ask("desired")) == 1
     worker = kubernetes.start("worker")
     worker.main.until(lambda: ask("desired") > 1)
-    samples = json.loads(job("cancel", "job.zarr", "--json"))["samples"]
+    samples = json.loads(job("cancel", "job.zarr", "--json"))["samples_done"]
 
     write_job(folder, samples + 1000)
     job("submit", "job.toml")

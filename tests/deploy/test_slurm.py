@@ -68,12 +68,12 @@ def test_an_adaptive_cluster_grows_shrinks_and_gives_the_local_numbers(slurm, tm
 
     cancelled = json.loads(login.run("ensemble-dask", "cancel", "job.zarr", "--json", *CONNECTION))
     assert cancelled["state"] == "cancelled"
-    assert cancelled["samples"] > 0
+    assert cancelled["samples_done"] > 0
     server.until(lambda: not slurm.queue())
 
-    write_job(slurm.home, cancelled["samples"] + 5000)
+    write_job(slurm.home, cancelled["samples_done"] + 5000)
     login.run("ensemble-dask", "submit", "job.toml", *CONNECTION)
-    assert server.until(lambda: status_of(store).samples) >= cancelled["samples"]
+    assert server.until(lambda: status_of(store).samples_done) >= cancelled["samples_done"]
     login.run("ensemble-dask", "result", "job.zarr", "--wait", *CONNECTION)
     assert_same_as_local(store, slurm.home / "job.toml", tmp_path)
 
@@ -96,7 +96,7 @@ def test_an_allocation_resumes_after_its_time_limit_and_after_scancel(slurm, tmp
     login, store = slurm.login, slurm.home / "job.zarr"
     write_job(slurm.home, ENDLESS)
     job = sbatch(slurm, "job.toml")
-    while_queued(slurm, job, lambda: (now := status_of(store)).workers == 2 and now.samples)
+    while_queued(slurm, job, lambda: (now := status_of(store)).workers == 2 and now.samples_done)
     slurm.assert_closed()
 
     # Slurm looks at time limits twice a minute. Until then, the local run gets no longer.
@@ -110,10 +110,10 @@ def test_an_allocation_resumes_after_its_time_limit_and_after_scancel(slurm, tmp
     while_queued(slurm, job, lambda: slurm.queue().get(job) == "PENDING")
     assert slurm.describe(job)["Restarts"] == "1"
     assert workers_of(slurm) == []
-    first = status_of(store).samples
+    first = status_of(store).samples_done
 
     login.run("scontrol", "update", f"JobId={job}", "TimeLimit=60", "StartTime=now", user=0)
-    while_queued(slurm, job, lambda: status_of(store).samples > first)
+    while_queued(slurm, job, lambda: status_of(store).samples_done > first)
     while_queued(slurm, job, lambda: status_of(store).workers == 2)
     workers = workers_of(slurm)
     workers[0].kill()
@@ -126,7 +126,7 @@ def test_an_allocation_resumes_after_its_time_limit_and_after_scancel(slurm, tmp
     until(lambda: "interrupted" in login.run("ensemble-dask", "status", "job.zarr"))
     assert workers_of(slurm) == []
 
-    write_job(slurm.home, status_of(store).samples + 20_000)
+    write_job(slurm.home, status_of(store).samples_done + 20_000)
     login.environment["ENSEMBLE_DASK_INTERFACE"] = "eth0"
     state, code, output = ending(slurm, sbatch(slurm, "job.toml", "--output=risk.csv", nodes=1))
     assert (state, code) == ("COMPLETED", "0:0"), output

@@ -3,7 +3,7 @@
 import json
 
 import ensemble_dask as ed
-from ensemble_dask.jobs.state import STATE, read_part
+from ensemble_dask.jobs.state import read_state
 from ensemble_dask.runtime.folder import as_folder
 from tests.support import assert_same_numbers
 
@@ -22,9 +22,9 @@ def write_job(folder, samples):
 
 def status_of(store):
     """What the job last wrote. `ed.jobs.status` could leave a lock file of root's in its way."""
-    state = read_part(as_folder(store), STATE) or {"state": "waiting", "samples": 0, "workers": 0}
-    shown = {name: state[name] for name in ("state", "samples", "workers")}
-    return ed.jobs.Status(str(store), analysis="simulate", **shown)
+    state = read_state(as_folder(store)) or {"state": "waiting", "samples_done": 0, "workers": 0}
+    shown = {name: state[name] for name in ("state", "samples_done", "workers")}
+    return ed.jobs.Status(store=str(store), analysis="simulate", **shown)
 
 
 def assert_same_as_local(store, job_file, tmp_path):

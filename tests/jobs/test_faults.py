@@ -216,7 +216,7 @@ def test_the_scheduler_is_killed(tmp_path, store, undisturbed):
         with pytest.raises(ed.StoreError, match=r"interrupted: .*scheduler was lost"):
             finished(store)
         cluster.start_scheduler()
-        assert ed.jobs.resume(store, client=cluster.address).samples < JOB["samples"]
+        assert ed.jobs.resume(store, client=cluster.address).samples_done < JOB["samples"]
         cluster.add_workers(2)
         assert_same_numbers(finished(store), undisturbed)
 

@@ -1,7 +1,9 @@
 import json
+import re
 import shlex
 import shutil
 import threading
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -10,8 +12,9 @@ import xarray as xr
 import ensemble_dask as ed
 from ensemble_dask.cli.main import QUESTIONS, main, verb_module, verb_parser
 from ensemble_dask.jobs.analysis import Analysis
+from ensemble_dask.jobs.stored import _FREE_TO_CHANGE
 from ensemble_dask.runtime.redaction import without_secrets
-from tests.jobs.processes import until
+from tests.jobs.processes import ROOT, until
 from tests.runtime.toys import files
 from tests.support import SMALL_EDGES, assert_same_numbers
 
@@ -29,6 +32,10 @@ samples = 60
 """
 JOB = {"analysis": "simulate", "network": "net.txt", "beta": 0.8, "gamma": 0.5}
 JOB |= {"source": [0], "times": [1, 2, 4], "samples": 60}
+
+
+def swept(**axes):
+    return {key: value for key, value in JOB.items() if key not in axes} | {"sweep": axes}
 
 
 def direct(beta=0.8, gamma=0.5, samples=60):
@@ -50,7 +57,7 @@ def test_a_job_file_gives_the_numbers_of_the_library_beside_itself(folder, capsy
     assert_same_numbers(xr.open_zarr(folder / "job.zarr").load(), direct())
     assert main(["jobs", "..", "--json"]) == 0
     [listed] = json.loads(capsys.readouterr().out)
-    assert (listed["state"], listed["samples"], listed["progress"]) == ("finished", 60, 1)
+    assert (listed["state"], listed["samples_done"], listed["progress"]) == ("finished", 60, 1)
 
 
 SIR = {"network": "net.txt", "beta": 1, "gamma": 1}
@@ -128,9 +135,9 @@ def test_every_analysis_is_a_job_that_needs_nothing_but_its_store(folder, line, 
     assert ed.jobs.dry_run(job).store_bytes >= expected.nbytes / 2
     assert_same_numbers(ed.jobs.run(job, store="out.zarr"), expected)
     fixed = {key: value for key, value in job.items() if key != "gamma"}
-    swept = ed.jobs.run(fixed | {"sweep": {"gamma": [job["gamma"], 0.1]}}, store="sweep.zarr")
-    assert "Sweep of" in as_text(swept, summarize(swept))
-    assert set(expected.data_vars) <= set(swept.data_vars)
+    both = ed.jobs.run(fixed | {"sweep": {"gamma": [job["gamma"], 0.1]}}, store="sweep.zarr")
+    assert "Sweep of" in as_text(both, summarize(both))
+    assert set(expected.data_vars) <= set(both.data_vars)
     for path in folder.glob("*.txt"):
         path.unlink()
     shutil.move("out.zarr", "moved.zarr")
@@ -163,6 +170,7 @@ def test_every_option_that_reads_a_file_is_known_as_one(verb):
         ("version = 1", "", "add version = 1"),
         ("version = 1", "version = 2", "upgrade"),
         ("samples = 60", "samples = 'many'", "samples: 'many'"),
+        ("gamma = 0.5", "gamma = [1, 2]", "put it under [sweep]"),
         ("samples = 60", "samples = true", "text or a number"),
         ("samples = 60", "discrete = 'no'", "true or false"),
         ("samples = 60", "samples = ", "line 9"),
@@ -205,6 +213,42 @@ def test_a_sweep_holds_each_point_and_grows_without_repeating_one(folder, capsys
     assert (folder / "sweep.png").exists()
 
 
+def test_a_sweep_over_files_is_labelled_with_the_paths_as_written(folder):
+    (folder / "other").mkdir()
+    (folder / "other/net.txt").write_text("0 1\n")
+    result = ed.jobs.run(swept(network=["net.txt", "other/net.txt"]), store="out.zarr")
+    assert result.final_size.sel(network="net.txt") == direct().final_size
+    assert result.final_size.sel(network="other/net.txt") <= 2
+
+
+def test_a_swept_flag_is_named_as_in_the_job_file(folder):
+    result = ed.jobs.run(swept(**{"node-curves": [False]}), store="out.zarr")
+    assert result.node_curves.values.tolist() == ["false"]
+    assert (folder / "out.zarr/points/node-curves=false").is_dir()
+
+
+def test_a_point_with_a_fraction_does_not_answer_for_a_count():
+    job = JOB | {"source": None}
+    ed.jobs.run(job | {"sweep": {"random_sources": [1.0]}}, store="out.zarr")
+    with pytest.raises(ed.StoreError, match="random_sources is 6, not 1"):
+        ed.jobs.run(job | {"sweep": {"random_sources": [1]}}, store="out.zarr")
+
+
+def test_a_sweep_that_stopped_while_it_was_extended_is_not_finished(monkeypatch):
+    job = swept(beta=[0.5, 1])
+    assert ed.jobs.run(job, store="out.zarr").finished
+
+    def stop_at_the_second(reporter, points_done):
+        if points_done:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("ensemble_dask.jobs.reporter.Reporter.begin_point", stop_at_the_second)
+    with pytest.raises(KeyboardInterrupt):
+        ed.jobs.run(job | {"samples": 90}, store="out.zarr")
+    result = ed.open_result("out.zarr")
+    assert (result.point_samples.values.tolist(), result.finished) == ([90, 60], 0)
+
+
 def test_a_failed_sweep_says_why_and_shows_the_points_that_it_has():
     job = {key: value for key, value in JOB.items() if key != "source"}
     with pytest.raises(ed.InputError, match="no node"):
@@ -222,6 +266,8 @@ def test_a_failed_sweep_says_why_and_shows_the_points_that_it_has():
 def test_a_store_takes_more_samples_but_no_other_job(folder):
     with pytest.raises(ed.InputError, match="no node"):
         ed.jobs.run(JOB | {"source": 99}, store="out.zarr")
+    with pytest.raises(ed.StoreError, match="no result yet"):
+        ed.open_result("out.zarr")
     ed.jobs.run(JOB | {"samples": 20}, store="out.zarr")
     assert_same_numbers(ed.jobs.run(JOB | {"seed": 1}, store="out.zarr"), direct())
     before = files(folder / "out.zarr")
@@ -237,6 +283,70 @@ def test_a_store_takes_more_samples_but_no_other_job(folder):
     assert not (folder / "_ensemble_dask").exists()
 
 
+def test_fewer_samples_than_the_default_gave_leave_a_job_finished():
+    ed.jobs.run(JOB | {"samples": None}, store="out.zarr")
+    with pytest.raises(ed.StoreError, match="already holds"):
+        ed.jobs.run(JOB, store="out.zarr")
+    assert ed.jobs.status("out.zarr").state == "finished"
+
+
+def test_the_keys_that_may_change_exist():
+    assert {key for verb in QUESTIONS for key in Analysis(verb)._actions} >= _FREE_TO_CHANGE
+
+
+def test_an_answer_without_samples_opens_in_xarray_and_no_run_replaces_it():
+    job = {"analysis": "on-the-fly", "degrees": "3x1000", "beta": 1, "gamma": 1}
+    result = ed.jobs.run(job | {"infected": 100, "method": "gaussian"}, store="exact.zarr")
+    assert_same_numbers(xr.open_zarr("exact.zarr").load(), result)
+    with pytest.raises(ed.InputError, match="no node"):
+        ed.jobs.run(swept(source=[99]), store="sweep.zarr")
+    ensemble = ed.Ensemble(SMALL_EDGES, ed.SIR(beta=1, gamma=1))
+    for store in ("exact.zarr", "sweep.zarr"):
+        with pytest.raises(ed.StoreError, match="another job"):
+            ed.simulate(ensemble, sources=[0], samples=5, store=store)
+
+
+@pytest.mark.parametrize(
+    ("harm", "named"),
+    [
+        (lambda content: json.dumps({"format_version": 2}), "format version 2.*upgrade"),
+        (lambda content: json.dumps({"format_version": 1}), "damaged"),
+        (lambda content: content[:-9], "damaged"),
+    ],
+)
+def test_each_json_file_is_checked_before_it_is_read(folder, harm, named):
+    job = swept(beta=[1])
+    ed.jobs.run(job, store="out.zarr")
+    readers = {
+        "job.json": lambda store: ed.jobs.run(job, store=store),
+        "state.json": ed.jobs.status,
+        "sweep.json": ed.open_result,
+        "answer.json": ed.open_result,
+        "record.json": ed.open_result,
+    }
+    paths = [path for path in folder.rglob("*.json") if path.name != "zarr.json"]
+    assert sorted(path.name for path in paths) == sorted(readers)
+    for path in paths:
+        content = path.read_text()
+        path.write_text(harm(content))
+        before = files(folder)
+        with pytest.raises(ed.StoreError, match=f"{path.name} .*{named}"):
+            readers[path.name]("out.zarr")
+        assert files(folder) == before
+        path.write_text(content)
+
+
+def test_a_job_of_a_later_release_is_left_alone_and_missed_in_the_list(folder):
+    home = folder / "later.zarr/_ensemble_dask/job"
+    home.mkdir(parents=True)
+    for name in ("job.json", "state.json"):
+        (home / name).write_text('{"format_version": 2}')
+    with pytest.raises(ed.StoreError, match="upgrade"):
+        ed.jobs.run(JOB, store="later.zarr")
+    with pytest.warns(UserWarning, match="not listed: .*later.zarr.*upgrade"):
+        assert ed.jobs.list_jobs() == []
+
+
 def test_a_running_job_reports_keeps_others_out_and_can_be_cancelled():
     endless, errors = JOB | {"samples": 2 * 10**9}, []
 
@@ -248,7 +358,9 @@ def test_a_running_job_reports_keeps_others_out_and_can_be_cancelled():
     runner = threading.Thread(target=work, daemon=True)
     runner.start()
     try:
-        [status] = until(lambda: [s for s in ed.jobs.list_jobs() if s.seconds_left and s.samples])
+        [status] = until(
+            lambda: [s for s in ed.jobs.list_jobs() if s.seconds_left and s.samples_done]
+        )
         assert (status.state, status.total_samples) == ("running", 2 * 10**9)
         with pytest.raises(ed.StoreError, match="is running"):
             ed.jobs.run(endless, store="out.zarr")
@@ -259,8 +371,8 @@ def test_a_running_job_reports_keeps_others_out_and_can_be_cancelled():
     runner.join()
     assert stopped.state == "cancelled"
     assert "cancelled" in errors[0]
-    assert ed.open_result("out.zarr").samples == stopped.samples
-    more = stopped.samples + 10
+    assert ed.open_result("out.zarr").samples == stopped.samples_done
+    more = stopped.samples_done + 10
     assert_same_numbers(
         ed.jobs.run(JOB | {"samples": more}, store="out.zarr"), direct(samples=more)
     )
@@ -280,7 +392,10 @@ def test_a_store_without_a_job_has_a_status_too():
     ensemble = ed.Ensemble(SMALL_EDGES, ed.SIR(beta=1, gamma=1))
     ed.simulate(ensemble, sources=[0], samples=7, store="plain.zarr")
     status = ed.jobs.status("plain.zarr")
-    assert (status.state, status.samples) == ("finished", 7)
+    assert (status.state, status.samples_done) == ("finished", 7)
+    with pytest.warns(UserWarning, match="too short"):
+        ed.simulate(ensemble, sources=[0], samples=8, sampler=ed.Gibbs(), store="chains.zarr")
+    assert ed.jobs.status("chains.zarr").analysis == "simulate"
     with pytest.raises(ed.StoreError, match="holds no store"):
         ed.jobs.status("missing.zarr")
 
@@ -293,9 +408,9 @@ def test_a_dry_run_writes_nothing_and_scales_with_the_job(folder):
     assert sum(map(len, files(folder / "out.zarr").values())) < cost.store_bytes < 3 * result.nbytes
     # The times of infection alone take 8 bytes for each node.
     assert 8 * 20_000 < cost.thread_bytes < cost.process_bytes
-    swept = ed.jobs.dry_run(job | {"sweep": {"seed": "1:20:1"}})
-    assert (swept.points, swept.samples) == (20, 20 * 60)
-    assert swept.store_bytes == pytest.approx(20 * cost.store_bytes, rel=0.01)
+    many = ed.jobs.dry_run(job | {"sweep": {"seed": "1:20:1"}})
+    assert (many.points, many.samples) == (20, 20 * 60)
+    assert many.store_bytes == pytest.approx(20 * cost.store_bytes, rel=0.01)
 
 
 def test_the_secrets_of_an_address_stay_out_of_the_store(folder):
@@ -310,3 +425,22 @@ def test_the_secrets_of_an_address_stay_out_of_the_store(folder):
     assert (
         without_secrets(f"observed({address}) failed") == "observed(memory://host/net.txt) failed"
     )
+
+
+def test_a_scheduler_file_can_be_a_path(folder):
+    with pytest.raises(ed.InputError, match="is no scheduler file"):
+        ed.jobs.status("out.zarr", client=folder / "scheduler.json")
+    with pytest.raises(ed.InputError, match="address must be text"):
+        ed.jobs.connect(8786)
+
+
+def test_the_manual_names_every_field_and_variable():
+    page = (ROOT / "docs/jobs.md").read_text()
+    names = [field.name for kind in (ed.jobs.Status, ed.jobs.Cost) for field in fields(kind)]
+    assert [name for name in names if f"`{name}`" not in page] == []
+    sources = [*ROOT.glob("ensemble_dask/**/*.py"), *ROOT.glob("deploy/hpc/*.*")]
+    used, described = (
+        {name for path in paths for name in re.findall(r"ENSEMBLE_DASK_\w+", path.read_text())}
+        for paths in (sources, [ROOT / "docs/clusters.md"])
+    )
+    assert used == described

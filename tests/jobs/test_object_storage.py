@@ -98,6 +98,14 @@ def test_of_several_writers_one_gets_the_lease(bucket, monkeypatch, conditional)
     assert not as_folder(bucket).is_locked("lock")
 
 
+def test_a_lease_of_a_later_format_is_not_taken_over(bucket):
+    private = as_folder(bucket) / "_ensemble_dask"
+    private.write_json("lock", {"format_version": 2})
+    with pytest.raises(ed.StoreError, match="upgrade"):
+        run(Means(), samples=5, store=bucket)
+    assert private.read_json("lock") == {"format_version": 2}
+
+
 def test_a_writer_that_lost_its_lease_commits_nothing_more(bucket):
     private = as_folder(bucket) / "_ensemble_dask"
 
@@ -118,7 +126,7 @@ def test_a_killed_job_stops_showing_as_running_and_resumes(bucket, folder):
     assert os.environ["AWS_ENDPOINT_URL"].startswith("http://127.0.0.1:")
     with Processes(folder) as processes:
         processes.start(command("run", folder / "job.toml"))
-        until(lambda: any(status.samples for status in ed.jobs.list_jobs(bucket)))
+        until(lambda: any(status.samples_done for status in ed.jobs.list_jobs(bucket)))
     until(lambda: ed.jobs.status(job["store"]).state == "interrupted")
     job["samples"] = ed.open_result(job["store"]).samples + 10
     assert_same_numbers(ed.jobs.run(job), ed.jobs.run(job, store="calm.zarr"))

@@ -172,7 +172,12 @@ def test_a_damaged_checkpoint_is_computed_again(store, harm):
 
 @pytest.mark.parametrize(
     ("change", "named"),
-    [({"format_version": 2}, "upgrade"), ({"variables": ["../elsewhere"]}, "damaged")],
+    [
+        ({"format_version": 2}, "upgrade"),
+        ({"variables": ["../elsewhere"]}, "damaged"),
+        ({"variables": 7}, "damaged"),
+        ({"checkpoints": [{"lane": 0}]}, "damaged"),
+    ],
 )
 def test_a_record_that_cannot_be_trusted_is_refused(store, change, named):
     simulate(store)
@@ -181,3 +186,24 @@ def test_a_record_that_cannot_be_trusted_is_refused(store, change, named):
     for use in (ed.open_result, simulate):
         with pytest.raises(ed.StoreError, match=named):
             use(store)
+
+
+@pytest.mark.parametrize("question", [Means(), Means(rows=7)])
+def test_a_lost_chunk_of_a_result_is_not_read_as_zeros(store, question):
+    run(question, samples=5, store=store)
+    (store / "average/c/0").unlink()
+    with pytest.raises(ed.StoreError, match="average/c/0 is missing"):
+        ed.open_result(store)
+
+
+def test_blocks_of_zeros_are_not_taken_for_lost(store, monkeypatch):
+    monkeypatch.setattr("tests.runtime.toys.value", lambda k, rows: np.zeros(len(rows)))
+    assert run(Means(rows=7), samples=2, store=store).average.values.tolist() == [0] * 7
+
+
+@pytest.mark.parametrize("question", [Means(), Walks()])
+def test_a_refusal_names_the_fewest_samples_that_would_do(store, question):
+    run(question, samples=10**6, store=store, until=lambda result: True)
+    with pytest.raises(ed.StoreError, match="at least 256,"):
+        run(question, samples=255, store=store)
+    assert run(question, samples=256, store=store).samples == 256
