@@ -3,7 +3,6 @@
 import logging
 import math
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,7 +132,7 @@ def detect_source(
 
 
 def observe(ensemble: Ensemble, allowed: np.ndarray, time: Any, method: str) -> Observation:
-    ends = list(time) if isinstance(time, Iterable) and not isinstance(time, str) else [time] * 2
+    ends = list(time) if np.iterable(time) and not isinstance(time, str) else [time] * 2
     if len(ends) != 2:
         raise InputError(f"time must be a number or a pair (earliest, latest), not {time!r:.60}")
     earliest, latest = (real_number("time", end) for end in ends)

@@ -1,6 +1,7 @@
 """What was observed of an outbreak: the states that each node may be in."""
 
 import logging
+import numbers
 import os
 import re
 import unicodedata
@@ -133,6 +134,9 @@ def _is_state(item: Any) -> bool:
 def _is_row_of_states(items: list[Any], network: Network) -> bool:
     if all(isinstance(item, bool | np.bool_) for item in items):
         return True
+    # Codes such as 0 and 1 may well be labels too, but a list of cases would not repeat them so.
+    if all(isinstance(item, numbers.Real) for item in items):
+        return len(set(items)) <= min(len(STATE_NAMES), len(items) - 1)
     return any(map(_is_state, items)) and bool((network._find(items) < 0).any())
 
 

@@ -277,6 +277,7 @@ def test_an_impossible_snapshot_is_explained(model, snapshot, time, cause, metho
         ({"time": (3, 2)}, "must rise"),
         ({"time": (1, 2, 3)}, "a number or a pair"),
         ({"time": "3"}, "must be a number"),
+        ({"time": np.array(3.0)}, "must be a number"),
         ({"method": "direkt"}, "did you mean 'direct'"),
         ({"method": "direct", "width": 1}, "has no width"),
         ({"width": 0}, "above 0"),

@@ -59,6 +59,10 @@ def test_a_bare_list_means_infected_or_recovered(cases):
     assert read(cases) == [S, CASE, S, CASE, S, S]
 
 
+def test_a_list_of_all_nodes_is_no_row_of_states():
+    assert read([2, 0, 1], ed.Ensemble(nx.path_graph(3), ed.SIR(beta=1))) == [CASE] * 3
+
+
 def test_unlisted_nodes_can_be_unobserved():
     assert read({0: "I", 1: "S"}, unlisted="unobserved") == [I, S, *[UNOBSERVED] * 4]
 
@@ -92,6 +96,8 @@ def test_exposed_needs_a_latent_period():
     [
         ({0: "recoverd"}, 'node 0 has the state "recoverd".*did you mean "recovered"'),
         ({0: 1}, "write S, E, I, R"),
+        (np.array([0, 0, 0, 1, 1, 0]), "write S, E, I, R"),
+        ([0.0, 2.0, 1.0, 1.0, 0.0, 0.0], "write S, E, I, R"),
         ({0: "immune"}, "not known"),
         ({0: "I", "0": "R"}, "two states"),
         ({0: "S", 1: "?"}, "has no case"),
