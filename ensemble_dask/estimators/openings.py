@@ -142,9 +142,10 @@ def _known_cases(ensemble: Ensemble, allowed: np.ndarray) -> np.ndarray:
 
 
 def _is_memoryless(delay: Distribution, discrete: bool) -> bool:
-    # In discrete time a probability of 1 is a fixed delay of one step.
-    is_certain = discrete and delay == Fixed(1.0)
-    return isinstance(delay, Exponential | Geometric) or delay == NEVER or is_certain
+    """Between two steps, even a geometric delay remembers when the next one is due."""
+    # A probability of 1 is a fixed delay of one step.
+    by_steps = isinstance(delay, Geometric) or delay == Fixed(1.0)
+    return isinstance(delay, Exponential) or delay == NEVER or (discrete and by_steps)
 
 
 def _ages(

@@ -54,6 +54,13 @@ def test_delays_with_memory_are_conditioned_on_their_age(age, weight, transmissi
     assert sigmas(result, "final_size", 1 + integrate.quad(transmits, max(age, 2), 5)[0]) < 3.5
 
 
+def test_a_geometric_delay_has_memory_between_its_steps():
+    model = ed.SIR(transmission=stats.geom(0.5))
+    history = {"time": 2.25, "infection_times": {0: 0}, "times": [2.9, 3, 4]}
+    result = go_on([(0, 1)], model, {0: "I"}, samples=2000, **history)
+    assert sigmas(result, "cases", [1, 1.5, 1.75]) < 3.5
+
+
 def test_exposed_cases_go_by_infection_time_and_infectious_ones_by_onset():
     model = ed.SIR(transmission=3.0, recovery=4.0, latent=2.0)
     history = {"infection_times": {0: 9, 3: 5}, "onset_times": {3: 8}, "times": range(10, 16)}
