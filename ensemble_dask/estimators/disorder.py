@@ -235,5 +235,7 @@ def _per_pair(sums: Sums, column: int, samples: int) -> Estimate:
         scatter = (
             squares[:, column] - 2 * ratio * products[:, column] + ratio**2 * squares[:, _COUNT]
         )
+        # Where the squares overflow, the error is beyond float64 rather than unknown.
+        scatter[np.isfinite(ratio) & ~np.isfinite(scatter)] = np.inf
         variance = np.maximum(scatter, 0.0) * (samples / (samples - 1) if samples > 1 else np.nan)
         return ratio, np.sqrt(variance) / values[:, _COUNT]

@@ -65,6 +65,13 @@ def test_fits_agree_with_numpy_and_tell_the_laws_apart():
     assert fits["y_misfit"][0] < 3 and fits["y_misfit"][1] > 100
 
 
+def test_times_whose_squares_overflow_still_draw_the_warning():
+    model = ed.SIR(transmission=stats.lognorm(105))
+    with pytest.warns(UserWarning, match="read typical_time"):
+        result = ed.disorder(model, network="erdos-renyi:k=2", sizes=[50, 100])
+    assert result.mean_time.min() > 1e155
+
+
 def test_a_store_extends_to_the_same_bits_and_knows_its_family(tmp_path):
     options = {"network": "barabasi-albert:m=2", "sizes": [20, 50], "store": tmp_path / "s"}
     ed.disorder(SI, samples=3, **options)
