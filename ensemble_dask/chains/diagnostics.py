@@ -101,7 +101,7 @@ def _rank_r_hat(halves: np.ndarray) -> float:
 def doubts(result: xr.Dataset, samples: int) -> str:
     """Why the chains are too short to trust and what to do, or nothing."""
     about, reasons = result.attrs, []
-    if "source_redraws" in result and not result.source_redraws.any():
+    if "source_redraws" in result and (result.source_redraws == 0).all():
         reasons.append("no chain has yet redrawn a source")
     sweeps = samples * about["thin"] / about["sweep"] / about["chains"]
     if sweeps < FEWEST_SWEEPS:

@@ -125,7 +125,10 @@ class Walk:
         return new_paths(chain, state["time"], state["parent"], sources, horizon)
 
     def redraws(self, state: Sums, sources: np.ndarray) -> float:
-        """How often the arcs that leave ``sources`` have been drawn again, on average."""
+        """How often the arcs that leave ``sources`` have been drawn again, on average.
+
+        NaN if no move ever touches them.
+        """
         law = self.ensemble._law
         if law.mean_field:
             chosen = np.zeros(len(state["node_version"]), bool)
@@ -133,7 +136,7 @@ class Walk:
             versions = state["arc_version"][np.repeat(chosen, np.diff(law.first_arc))]
             if len(versions):
                 return float(versions.mean())
-        return float(state["node_version"][sources].mean())
+        return float(state["node_version"][sources].mean()) if self.units.nodes else np.nan
 
 
 def held(kind: Any, state: Sums, prefix: str = "") -> Any:

@@ -1,5 +1,6 @@
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -190,6 +191,13 @@ def test_chains_that_have_not_redrawn_their_source_say_so(mapping):
         result = along_chains(ensemble, 400)
     assert not result.source_redraws.any()
     assert "Take 8,000,000 samples" in result.attrs["chain_warning"] or mapping == "mean-field"
+
+
+def test_a_stopping_rule_does_not_wait_for_a_source_that_has_nothing_to_redraw():
+    ensemble = ed.Ensemble(nx.path_graph(3, nx.DiGraph), ed.SIR(beta=1.0), mapping="mean-field")
+    result = along_chains(ensemble, 50_000, sources=[2], target_stderr=1.0)
+    assert result.attrs["samples"] < 1000
+    assert "chain_warning" not in result.attrs
 
 
 def test_one_chain_within_its_first_sweep_has_no_error_to_give():
