@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ensemble_dask.digests import digest
 from ensemble_dask.ensemble import Ensemble, provenance
@@ -63,6 +64,8 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, np.ndarray | np.generic):
         numeric = thing.dtype.kind in "biufc"
         return [digest(np.asarray(thing)) if numeric else thing.tolist()]
+    if isinstance(thing, pd.DataFrame | pd.Series | pd.Index):
+        return _table_parts(thing)
     if isinstance(thing, Network):
         return [thing.fingerprint]
     if isinstance(thing, Ensemble):
@@ -80,7 +83,19 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.__qualname__, thing.__bases__, members]
     if isinstance(thing, property):
         return [thing.fget]
+    if isinstance(thing, classmethod):
+        return [thing.__func__]
+    if isinstance(thing, functools.partial):
+        return [thing.func, thing.args, thing.keywords]
     return [] if isinstance(thing, _INCIDENTAL) else _object_parts(thing)
+
+
+def _table_parts(table: Any) -> list[Any]:
+    """Merely reading a table can change its caches, and how it holds its columns."""
+    if isinstance(table, pd.DataFrame):
+        return [table.columns, table.index, *(column for _, column in table.items())]
+    labels = list(table.names) if isinstance(table, pd.Index) else [table.name, table.index]
+    return [*labels, table.dtype, table.to_numpy()]
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
@@ -95,15 +110,26 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
         return [function.__module__, function.__qualname__, closure]
     steps = list(_instructions(function.__code__))
     used = _named(function.__globals__, steps, {"LOAD_GLOBAL", "LOAD_NAME"})
-    for module in [*used.values(), *closure]:
-        if isinstance(module, types.ModuleType) and not _is_library(module.__name__):
-            closure.append(_named(vars(module), steps, {"LOAD_ATTR", "LOAD_METHOD"}))
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, used]
+    members = _module_members([*used.values(), *closure], steps)
+    defaults = function.__defaults__, function.__kwdefaults__
+    return [function.__code__, *defaults, vars(function), closure, used, members]
+
+
+def _module_members(values: list[Any], steps: list[dis.Instruction]) -> dict[str, Any]:
+    """What the code may take from the user's modules among ``values``, and from their own."""
+    members: dict[str, Any] = {}
+    while values:
+        module = values.pop()
+        is_own = isinstance(module, types.ModuleType) and not _is_library(module.__name__)
+        if is_own and module.__name__ not in members:
+            members[module.__name__] = _named(vars(module), steps, {"LOAD_ATTR", "LOAD_METHOD"})
+            values += members[module.__name__].values()
+    return members
 
 
 def _object_parts(thing: Any) -> list[Any]:
     """What pickling would save. Nothing is pickled, and so nothing is ever loaded."""
-    if callable(thing) and hasattr(thing, "__wrapped__"):
+    if callable(thing) and hasattr(thing, "__wrapped__") and _is_library(type(thing).__module__):
         return [thing.__wrapped__]
     try:
         recipe = thing.__reduce_ex__(4)

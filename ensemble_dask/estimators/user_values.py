@@ -1,11 +1,12 @@
 """What a user's function returns, as one flat vector and back as a Dataset."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ensemble_dask.errors import InputError
@@ -29,14 +30,12 @@ class Layout:
         named = _by_name(returned)
         if not named:
             raise InputError("the function returned no values")
-        if isinstance(dims, Mapping) and (unknown := set(dims) - set(named)):
-            raise InputError(f"dims names {unknown.pop()!r}, which the function does not return")
         arrays = {
             name: _labelled(name, value, dims.get(name) if isinstance(dims, Mapping) else dims)
             for name, value in named.items()
         }
-        if dims is not None and all(array.ndim == 0 for array in arrays.values()):
-            raise InputError("dims names the axes of an array, but the function returns none")
+        _check_dims_are_used(dims, named, arrays)
+        _check_names(arrays)
         try:
             xr.align(*arrays.values(), join="exact")
             first = xr.Dataset(arrays)
@@ -44,7 +43,6 @@ class Layout:
             raise InputError(f"the function's values do not fit together: {error}") from None
         if first.sizes.get("node") == network.n_nodes and "node" not in first.coords:
             first = first.assign_coords(node=network.labels)
-        _check_names(first)
         return cls(first)
 
     @classmethod
@@ -100,7 +98,9 @@ class Layout:
         axes = value.axes if hasattr(value, "axes") else [value.indexes.get(dim) for dim in dims]
         moved = isinstance(value, xr.DataArray) and value.dims != dims
         for dim, labels in zip(dims, axes, strict=True):
-            moved |= labels is not None and not labels.equals(self.first.get_index(dim))
+            first = self.first.get_index(dim)
+            if labels is not None and not labels.equals(first):
+                moved |= not np.array_equal(_as_stored(labels), first)
         if moved:
             raise InputError(
                 f"the labels of {name} differ from those of the first sample; "
@@ -130,33 +130,54 @@ def _numbers(name: str, value: Any) -> np.ndarray:
 def _labelled(name: Any, value: Any, dims: Any) -> xr.DataArray:
     numbers = _numbers(name, value)
     if isinstance(value, xr.DataArray):
-        labels = {
-            dim: np.asarray(index) for dim, index in value.indexes.items() if dim in value.dims
-        }
+        labels = {dim: _as_stored(value.indexes[dim]) for dim in value.dims if dim in value.indexes}
         return xr.DataArray(numbers, labels, value.dims)
     axes = getattr(value, "axes", [None] * numbers.ndim)
     if dims is None or numbers.ndim == 0:
         dims = [getattr(axis, "name", None) or f"{name}_dim_{i}" for i, axis in enumerate(axes)]
     dims = list(dims) if isinstance(dims, list | tuple) else [dims]
-    if not len(dims) == len(set(dims)) == numbers.ndim:
+    are_names = all(isinstance(dim, Hashable) for dim in dims)
+    if not (are_names and len(dims) == len(set(dims)) == numbers.ndim):
         raise InputError(f"{name} has shape {numbers.shape}, so dims needs a name for each axis")
     labels = {
-        dim: np.asarray(axis) for dim, axis in zip(dims, axes, strict=True) if axis is not None
+        dim: _as_stored(axis) for dim, axis in zip(dims, axes, strict=True) if axis is not None
     }
     return xr.DataArray(numbers, labels, dims)
 
 
-def _check_names(first: xr.Dataset) -> None:
+def _as_stored(axis: pd.Index) -> np.ndarray:
+    """A store keeps dates and intervals as text, so a result without one does too."""
+    labels = np.asarray(axis)
+    is_span = len(labels) and isinstance(labels[0], pd.Interval | pd.Period | pd.Timestamp)
+    return np.asarray(axis.astype(str), object) if is_span or labels.dtype.kind in "mM" else labels
+
+
+def _check_dims_are_used(dims: Any, named: dict[Any, Any], arrays: dict[Any, xr.DataArray]) -> None:
+    plain = {
+        name for name in named if arrays[name].ndim and not isinstance(named[name], xr.DataArray)
+    }
+    if isinstance(dims, Mapping) and (unused := set(dims) - plain):
+        raise InputError(
+            f"dims names {unused.pop()!r}, which the function does not return as a plain array"
+        )
+    if dims and not plain:
+        raise InputError(
+            "dims names the axes of a plain array, but the function returns none; leave it out"
+        )
+
+
+def _check_names(arrays: dict[Any, xr.DataArray]) -> None:
     """Names become folders of the store, on file systems that may ignore case."""
-    names = [*first.data_vars, *first.dims]
+    dims = dict.fromkeys(dim for array in arrays.values() for dim in array.dims)
+    names = [*arrays, *dims]
     for name in names:
         if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
             raise InputError(
                 f"{name!r} cannot name a value or an axis; "
                 "use letters, digits and underscores, starting with a letter"
             )
-    derived = [f"{name}_stderr" for name in first.data_vars]
-    derived += [f"{_FIRST}{dim}" for dim in first.data_vars if f"{_FIRST}{dim}" in first.dims]
+    derived = [f"{name}_stderr" for name in arrays]
+    derived += [f"{_FIRST}{name}" for name in arrays if f"{_FIRST}{name}" in dims]
     folded = [str(name).casefold() for name in [*names, *derived]]
     if clashes := [name for name in folded if folded.count(name) > 1]:
         raise InputError(f"the name {clashes[0]!r} would be used twice in the result; change one")

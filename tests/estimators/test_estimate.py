@@ -86,6 +86,25 @@ def test_a_dict_keeps_its_names_and_labels_through_an_extended_store(tmp_path, c
     assert "young  20.0 ± 1.9" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("index", "label"),
+    [
+        (pd.date_range("2020-03-01", periods=2), "2020-03-02"),
+        (pd.to_timedelta([1, 2], "D"), "2 days"),
+        (pd.interval_range(0, 20, 2), "(10, 20]"),
+        (pd.CategoricalIndex(pd.cut([5, 15], [0, 10, 20])), "(10, 20]"),
+    ],
+)
+def test_dates_and_intervals_label_values_as_text(ensemble, tmp_path, index, label):
+    def function(r):
+        return pd.Series([0, r.index], index)
+
+    ed.estimate(ensemble, function, dims="group", samples=2, store=tmp_path)
+    for store in (tmp_path, None):
+        result = ed.estimate(ensemble, function, dims="group", samples=5, store=store)
+        assert result.value.sel(group=label) == 2
+
+
 def fails_late(r):
     return 1 / (r.index - 300)
 
@@ -113,17 +132,27 @@ def test_a_store_refuses_another_function_unless_it_is_named(ensemble, tmp_path)
 
 
 SCRIPT = """
-import functools, networkx as nx, numpy as np, pandas as pd, scipy.stats
+import functools, types, networkx as nx, numpy as np, pandas as pd, scipy.stats
 WARDS, LIMIT, TIMES = {"north", "south", "east", "west"}, 3, np.arange(5000.0)
 GRAPH, DELAY = nx.path_graph("abc"), scipy.stats.gamma(2)
 AGES = pd.Series([30, 40], index=["a", "b"])
+PEOPLE = pd.DataFrame({"seen": pd.date_range("2020", periods=2, tz="UTC"), "height": 1.5})
+PEOPLE["weight"] = 60.0
+study = types.ModuleType("study")
+study.costs = types.ModuleType("study.costs")
+study.costs.DOSE, study.costs.study = 12, study
 class Scale:
     def __init__(self, by): self.by = by
     def __call__(self, x): return self.by * x
+    @classmethod
+    def unit(cls): return cls(1)
 def helper(x, power=2): return helper(x - 1) if x > LIMIT else x**power
+helper.shift = 0.5
+cube = functools.update_wrapper(functools.partial(helper, power=3), helper)
 def make(scale):
     def f(r):
         local = [ward in {"x", "y", "z"} for ward in WARDS]
+        local += [cube(1), helper.shift, study.costs.DOSE, PEOPLE.seen.dt.day, PEOPLE.values]
         return scale(helper(r.index)) + len(GRAPH) + DELAY.mean() + AGES.a + TIMES.sum()
     return f
 function = functools.partial(make(Scale(7)))
@@ -148,15 +177,27 @@ def digest_of(script):
         ("self.by * x", "self.by + x"),
         ("power=2", "power=3"),
         ("Scale(7)", "Scale(8)"),
+        ("cls(1)", "cls(2)"),
+        ("shift = 0.5", "shift = 0.6"),
+        ("power=3", "power=4"),
+        ("= 12,", "= 13,"),
+        ("60.0", "61.0"),
+        ('"height"', '"width"'),
+        ('"2020"', '"2021"'),
     ],
 )
 def test_the_digest_follows_all_that_a_function_refers_to(edit):
     assert digest_of(SCRIPT.replace(*edit)) != digest_of(SCRIPT)
 
 
+def test_the_digest_ignores_what_pandas_does_to_its_tables_in_passing():
+    used = "PEOPLE = PEOPLE.copy(); AGES.index.is_unique; function(types.SimpleNamespace(index=1))"
+    assert digest_of(f"{SCRIPT}\n{used}") == digest_of(SCRIPT)
+
+
 @pytest.mark.slow
 def test_the_digest_ignores_the_process_line_numbers_and_caches():
-    used = "import types; function(types.SimpleNamespace(index=1))"
+    used = "function(types.SimpleNamespace(index=1))"
     shown = (
         "from ensemble_dask.estimators.function_digest import *; print(function_digest(function))"
     )
@@ -180,6 +221,10 @@ def test_the_digest_ignores_the_process_line_numbers_and_caches():
         (lambda r: {"a": 1, "a_stderr": 2}, {}, "used twice"),
         (lambda r: np.zeros((2, 2)), {"dims": "node"}, "a name for each axis"),
         (lambda r: 1, {"dims": "node"}, "returns none"),
+        (lambda r: xr.DataArray([1, 2]), {"dims": "age"}, "returns none"),
+        (lambda r: {"a": 1, "b": [1]}, {"dims": {"a": "x"}}, "does not return"),
+        (lambda r: [1], {"dims": [["x"]]}, "a name for each axis"),
+        (lambda r: {"time": [1, 2]}, {"dims": "time"}, "used twice"),
         (lambda r: {"a": [1]}, {"dims": {"b": "x"}}, "does not return"),
     ],
 )
