@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ensemble_dask as ed
-from ensemble_dask.estimators.vaccinate import Comparison
+from ensemble_dask.estimators.vaccination_comparison import Comparison
 from ensemble_dask.estimators.vaccination_plans import FIRST_PLANNED, Survey
 from tests.support import SMALL_EDGES, assert_same_numbers, shared_file, sigmas
 
@@ -167,6 +167,12 @@ def test_impact_does_not_spend_doses_behind_a_dose():
 def test_doses_are_a_number_or_a_fraction(doses, given):
     result = ed.vaccinate(SMALL, samples=3, **{**CAMPAIGN, "time": 0, "doses": doses})
     assert result.doses_given.values.tolist() == [0, *[given] * 4]
+
+
+def test_a_float_of_one_is_not_silently_everybody():
+    with pytest.warns(UserWarning, match="all 6 nodes; write 1 for one dose"):
+        result = ed.vaccinate(SMALL, samples=3, **{**CAMPAIGN, "doses": 1.0})
+    assert result.attrs["doses"] == 6
 
 
 def test_one_store_holds_the_planning_and_the_comparison(tmp_path, monkeypatch):
