@@ -39,9 +39,7 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps(dict.fromkeys(facts) | finite, allow_nan=False))
         return
     lines = _lines(facts, reading, weights_remark(args, reading))
-    text = "\n".join([cell_text(name), *(f"  {key:<13}{cell_text(value)}" for key, value in lines)])
-    # A terminal may be unable to show the script of a label.
-    print(text)
+    print(cell_text(name), *(f"  {key:<13}{cell_text(value)}" for key, value in lines), sep="\n")
 
 
 def _account(reading: Reading) -> dict[str, Any]:
@@ -59,7 +57,7 @@ def _account(reading: Reading) -> dict[str, Any]:
         "reverse_pairs_merged": reading.reverse_pairs_merged,
         "notes": reading.notes,
         "warnings": [*reading.doubts, *problems],
-        "fingerprint": network.fingerprint,
+        "network_fingerprint": network.fingerprint,
     }
 
 
@@ -92,6 +90,7 @@ def _lines(facts: dict[str, Any], reading: Reading, weights: str | None) -> list
         components = _components(facts, "", "")
     lines.append(("Hubs", ", ".join(f"{hub['node']} ({hub['degree']:,})" for hub in facts["hubs"])))
     lines.append(("Components", components))
+    lines.append(("Fingerprint", facts["network_fingerprint"]))
     if "R0" in facts:
         lines += [("Model", facts["model"]), ("R0", cell_text(facts["R0"]))]
     return lines

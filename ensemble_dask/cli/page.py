@@ -8,7 +8,9 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from ensemble_dask.cli.reproduction import Recipe
 from ensemble_dask.cli.summary import cell_text, setting, summarize
+from ensemble_dask.errors import InputError
 from ensemble_dask.plots import plot
 
 MARK = '<meta name="generator" content="ensemble-dask">'
@@ -35,6 +37,7 @@ _TEMPLATE = """<!doctype html>
   th, td { text-align: right; padding: .15rem .7rem; border-bottom: 1px solid #ddd;
            white-space: pre; }
   pre { background: #f4f4f4; padding: .7rem; white-space: pre-wrap; overflow-wrap: anywhere; }
+  mark { background: #ffe08a; color: inherit; font-family: monospace; padding: 0 .15rem; }
 </style>
 {% macro facts(pairs) %}<dl>
 {% for name, value in pairs.items() %}<dt>{{ name | text }}</dt><dd>{{ value | text }}</dd>
@@ -49,34 +52,44 @@ _TEMPLATE = """<!doctype html>
 <tr>{% for cell in row %}<td>{{ cell | text }}</td>{% endfor %}</tr>
 {% endfor %}</table></section>
 {% endfor %}</div>
-<h2>To reproduce it</h2>
-{% if command %}<pre>{{ command | text }}</pre>
-{% else %}<p>It was computed from Python. A call with the settings below, on the network with
-that fingerprint, gives the same numbers.</p>{% endif %}
+{% if recipe %}<h2>To reproduce it</h2>
+<p>{{ recipe.introduction }}</p>
+<pre>{% for piece in recipe.pieces %}{% if piece is string %}{{ piece | lines }}
+{%- else %}<mark>{{ piece.name }}</mark>{% endif %}{% endfor %}</pre>
+{% for each in recipe.placeholders %}
+<p>Replace <mark>{{ each.name }}</mark> with {{ each.meaning | text }}</p>
+{% endfor %}{% for note in recipe.notes %}<p>{{ note | text }}</p>
+{% endfor %}{% endif %}
 <h2>Provenance</h2>
 {{ facts(provenance) }}
 </html>
 """
 
 
-def as_page(result: xr.Dataset) -> str:
+def as_page(result: xr.Dataset, recipe: Recipe | None) -> str:
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     pages.filters["text"] = cell_text
+    pages.filters["lines"] = lambda text: "\n".join(map(cell_text, text.split("\n")))
     summary = summarize(result)
     return pages.from_string(_TEMPLATE).render(
         mark=MARK,
         zip=zip,
         summary=summary,
         headline={**setting(result), **summary.facts},
-        figure=_figure(result) if result.data_vars else None,
-        command=result.attrs.get("command"),
+        figure=_figure(result),
+        recipe=recipe,
         provenance=_provenance(result.attrs),
     )
 
 
-def _figure(result: xr.Dataset) -> str:
+def _figure(result: xr.Dataset) -> str | None:
+    try:
+        figure = plot(result)
+    except InputError:
+        # There is none before the first samples, nor for a sweep without single numbers.
+        return None
     image = BytesIO()
-    plot(result).savefig(image, format="png")
+    figure.savefig(image, format="png")
     return base64.b64encode(image.getvalue()).decode()
 
 

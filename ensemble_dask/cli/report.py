@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ensemble_dask.cli.page import MARK, as_page
+    from ensemble_dask.cli.reproduction import recipe
     from ensemble_dask.results import open_result
+    from ensemble_dask.runtime.folder import as_folder
 
     result = open_result(args.store)
     target = Path(args.output or f"{Path(args.store).resolve().stem}.html").expanduser()
@@ -23,5 +25,5 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"cannot write {target}: name an .html file in a folder that exists")
     if args.output is None and target.exists() and MARK.encode() not in target.read_bytes():
         raise InputError(f"{target} exists and is not a report; name the file with --output")
-    target.write_text(as_page(result), encoding="utf-8")
+    target.write_text(as_page(result, recipe(result, as_folder(args.store))), encoding="utf-8")
     print(target)

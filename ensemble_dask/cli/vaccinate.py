@@ -48,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="their number, or their fraction of all nodes",
     )
     group.add_argument(
-        "--strategy", action="append", choices=_STRATEGIES, help="repeatable (default: all)"
+        "--strategy",
+        action="append",
+        choices=[*_STRATEGIES, "own"],
+        help="repeatable (default: all)",
     )
     run_options.add_node_list_arguments(group, "own", "the next node of your own plan, to compare")
     group.add_argument("--times", type=number_list, help="of the curves: 1,2,5 or START:STOP:STEP")

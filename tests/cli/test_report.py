@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 
+import ensemble_dask as ed
 from ensemble_dask.cli.main import main
 
 LABEL = "<b id=x>$\\frac{$</b>"
@@ -66,11 +67,22 @@ def test_a_report_replaces_an_older_report_but_no_other_page(folder, capsys):
     assert (folder / "out.html").read_text() == "mine"
 
 
+def test_a_sweep_without_a_figure_still_has_a_report(folder):
+    job = {"analysis": "propagation-times", "network": "net.csv", "sweep": {"beta": [1, 2]}}
+    ed.jobs.run(job | {"samples": 5}, store="out.zarr")
+    assert main(["report", "out.zarr"]) == 0
+    page = Page((folder / "out.html").read_text())
+    assert "Sweep of propagation-times" in page.texts
+    assert "img" not in page.tags
+
+
 @pytest.mark.slow
 def test_a_browser_shows_labels_as_text(folder):
     if not (browser := shutil.which("chromium")):
         pytest.skip("needs chromium")
-    report("simulate", "--source", LABEL)
+    ensemble = ed.Ensemble("net.csv", ed.SIR(beta=2, gamma=1))
+    ed.simulate(ensemble, sources=[LABEL], samples=200, store="out.zarr")
+    assert main(["report", "out.zarr"]) == 0
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
     flags += " --disable-background-networking --disable-component-update"
     flags += " --no-sandbox" if os.geteuid() == 0 else ""
@@ -79,3 +91,4 @@ def test_a_browser_shows_labels_as_text(folder):
     page = Page(shown.decode())
     assert LABEL in page.texts
     assert "b" not in page.tags
+    assert "NETWORK" in page.texts
