@@ -29,12 +29,14 @@ def from_scipy(role: str, source: Any) -> Distribution:
         if source.numargs:
             raise InputError(f"{role}: give {source.name} its parameters, {source.shapes}")
         source = source()
-    low, high = source.support()
+    with _quietly():
+        low, high = source.support()
     if np.ndim(low) or np.ndim(high):
         raise InputError(f"{role} must be one distribution, but its parameters are arrays")
     if math.isnan(low):
         raise InputError(f"{role}: the parameters of {_call_text(source)} are not valid")
-    if low < 0:
+    # Truncating a normal distribution at 0 may leave its bound a rounding error below.
+    if low < 0 and not low >= -1e-14 * _method(source, "ppf")(0.5):
         raise InputError(
             f"{role}: {_call_text(source)} can be negative, and a delay cannot; "
             "truncate it at 0, or use a gamma or lognormal distribution"

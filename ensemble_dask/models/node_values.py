@@ -42,7 +42,7 @@ def node_values(name: str, given: Any, network: Network, *, default: float | Non
             )
         return values
 
-    values = real_array(name, values)
+    values = real_array(name, values) if len(nodes) else values
     result = np.full(network.n_nodes, np.nan)
     result[nodes] = values
     if len(clashes := nodes[result[nodes] != values]):

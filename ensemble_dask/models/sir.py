@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ensemble_dask.checks import flag, real_number
 from ensemble_dask.errors import InputError
 from ensemble_dask.models.delays import AT_ONCE, NEVER, Distribution, memoryless
-from ensemble_dask.models.specs import as_distribution
+from ensemble_dask.models.specs import as_distribution, is_distribution
 
 
 class Delays(NamedTuple):
@@ -70,6 +70,9 @@ class SIR:
         self._weighted = flag("weighted", weighted)
         if beta is None and transmission is None:
             raise InputError("the model needs beta, or a delay for transmission")
+        for rate, given, role in (("beta", beta, "transmission"), ("gamma", gamma, "recovery")):
+            if is_distribution(given):
+                raise InputError(f"{rate} is a rate; give a distribution of delays as {role}")
         per_node = gamma is not None and not isinstance(gamma, numbers.Real)
         self._per_node = NodeInputs(susceptibility, infectiousness, gamma if per_node else None)
         if per_node:
@@ -79,6 +82,8 @@ class SIR:
             self._delay("gamma", gamma, "recovery", recovery),
             AT_ONCE if latent is None else as_distribution("latent", latent),
         )
+        if self._delays.latent == NEVER:
+            raise InputError("latent must be finite, or nobody would ever be infectious")
         for role, delay in self._delays._asdict().items():
             if discrete and not delay.whole:
                 raise InputError(
@@ -87,10 +92,12 @@ class SIR:
 
     @property
     def discrete(self) -> bool:
+        """Whether time moves in whole steps."""
         return self._discrete
 
     @property
     def weighted(self) -> bool:
+        """Whether the weights of edges multiply the hazard of transmission."""
         return self._weighted
 
     def _delay(self, rate_name: str, rate: Any, role: str, given: Any) -> Distribution:

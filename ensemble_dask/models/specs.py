@@ -76,17 +76,26 @@ def as_distribution(role: str, given: Any) -> Distribution:
     """``role`` names the argument in errors."""
     if isinstance(given, Distribution):
         return given
+    # As value_counts of pandas gives them.
+    counted = getattr(given, "name", None) in ("count", "proportion") and hasattr(given, "index")
+    if _has_time_unit(given.index if counted else given):
+        raise InputError(
+            f"{role} holds dates or durations, and a model has no unit of time; make numbers of "
+            'them, as by dividing durations by np.timedelta64(1, "D")'
+        )
+    if counted:
+        return _observed(role, given.index, given)
     if isinstance(given, numbers.Real):
         return Fixed(real_number(role, given, finite=False))
     if isinstance(given, os.PathLike):
         return _observed_in_file(role, given)
     if isinstance(given, str):
         return _parse(role, given)
-    if hasattr(given, "support"):
+    if hasattr(given, "support") and not isinstance(given, type):
         from ensemble_dask.models.from_scipy import from_scipy
 
         return from_scipy(role, given)
-    if np.ndim(given) == 1:
+    if np.asarray(given, object).ndim == 1:
         return _observed(role, given)
     raise InputError(
         f"{role} must be a time, a scipy.stats distribution, a list of observed delays, "
@@ -94,7 +103,15 @@ def as_distribution(role: str, given: Any) -> Distribution:
     )
 
 
-def _observed(role: str, delays: Any, counts: np.ndarray | None = None) -> Atoms:
+def _has_time_unit(given: Any) -> bool:
+    """NumPy would turn such values into counts of microseconds or the like."""
+    first = given[0] if isinstance(given, list | tuple) and given else given
+    return getattr(getattr(first, "dtype", None), "kind", None) in ("m", "M")
+
+
+def _observed(role: str, delays: Any, counts: Any = None) -> Atoms:
+    if counts is not None:
+        counts = real_array(f"the counts of {role}", counts)
     values, position = np.unique(real_array(f"the delays of {role}", delays), return_inverse=True)
     mass = np.bincount(position, counts).astype(np.float64)
     if not mass.any():
@@ -105,16 +122,15 @@ def _observed(role: str, delays: Any, counts: np.ndarray | None = None) -> Atoms
 
 
 def _observed_in_file(role: str, path: str | os.PathLike[str]) -> Atoms:
-    from ensemble_dask.networks.node_tables import read_numbers
+    from ensemble_dask.networks.node_tables import read_observations
 
-    table = read_numbers(path)
-    if table.shape[1] > 2:
-        raise InputError(
-            f"{path} has {table.shape[1]} columns; observed delays need one, "
-            "or two for a delay and how often it was seen"
-        )
-    counts = real_array(f"the counts in {path}", table[:, 1]) if table.shape[1] == 2 else None
-    return _observed(f"{role} in {path}", table[:, 0], counts)
+    return _observed(f"{role} in {path}", *read_observations(path, "delay"))
+
+
+def is_distribution(given: Any) -> bool:
+    """Whether this is a SciPy distribution, or text that names a family."""
+    call = _CALL.fullmatch(given) if isinstance(given, str) else None
+    return call[1].lower() in _FORMS if call else callable(getattr(given, "support", None))
 
 
 def _parse(role: str, text: str) -> Distribution:

@@ -1,5 +1,6 @@
 """Networks from the objects of other libraries."""
 
+import logging
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -9,10 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from ensemble_dask.errors import InputError
-from ensemble_dask.networks import objects
+from ensemble_dask.networks import notice, objects
 from ensemble_dask.networks.assemble import Listing, assemble
 from ensemble_dask.networks.network import Network
-from ensemble_dask.networks.notice import warn
 from ensemble_dask.networks.read import read_network
 
 
@@ -34,7 +34,9 @@ def as_network(obj: Any, *, directed: bool | None = None) -> Network:
     if isinstance(obj, str | os.PathLike):
         return read_network(obj, directed=directed)
     reading = assemble(_listing(obj), directed)
-    warn("the network", reading)
+    if changes := notice.changes(reading):
+        logging.getLogger(__name__).info("the network: %s", "; ".join(changes))
+    notice.warn("the network", reading)
     return reading.network
 
 
@@ -52,6 +54,8 @@ def _listing(obj: Any) -> Listing:
         return objects.networkx_listing(obj)
     if hasattr(obj, "get_edgelist"):
         return objects.igraph_listing(obj)
+    if type(obj).__name__.endswith("MultiEdgeView"):
+        obj = obj()  # without the keys of parallel edges, which would pass for weights
     if isinstance(obj, Iterable) and not isinstance(obj, dict | bytes):
         return objects.array_listing(_rows(list(obj)), "the list of edges")
     raise InputError(

@@ -3,12 +3,12 @@
 A seed gives the same network on every run.
 """
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ensemble_dask.checks import real_number, whole_number
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.assemble import mirror, simple_network
 from ensemble_dask.networks.limits import check_size
@@ -28,13 +28,17 @@ _DRAWN_AT_ONCE = 1 << 20
 _REWIRING_ROUNDS = 200
 
 
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
 def erdos_renyi(n: int, k: float, *, seed: int = 1) -> Network:
     """Link each pair of `n` nodes with probability k / (n - 1), for a mean degree of `k`.
 
     Costs O(n + edges): it draws the gaps between linked pairs (Batagelj and Brandes, 2005).
     """
-    n = _whole("n", n, least=1)
-    k = _between("the mean degree k", k, 0, n - 1)
+    n = whole_number("n", n, least=1)
+    k = real_number("the mean degree k", k, most=n - 1)
     check_size("the network", nodes=n, edges=n * k / 2)
     random = _random(seed)
     # Pairs are numbered row by row through the lower triangle.
@@ -66,8 +70,8 @@ def barabasi_albert(n: int, m: int, *, seed: int = 1) -> Network:
     """
     from ensemble_dask.kernels.attachment import attach_preferentially
 
-    m = _whole("m", m, least=1)
-    n = _whole("n", n, least=m + 1)
+    m = whole_number("m", m, least=1)
+    n = whole_number("n", n, least=m + 1)
     check_size("the network", nodes=n, edges=m * (n - m))
     random = _random(seed)
     ends = np.zeros((m * (n - m), 2), dtype=np.int32)
@@ -85,7 +89,8 @@ def watts_strogatz(n: int, k: int, p: float, *, seed: int = 1) -> Network:
 
     A rewired edge keeps one end and never makes a loop or a repeat, so n k / 2 edges remain.
     """
-    n, k, p = _whole("n", n, least=1), _whole("k", k, least=0), _between("p", p, 0, 1)
+    n, k = whole_number("n", n, least=1), whole_number("k", k)
+    p = real_number("p", p, most=1)
     if k % 2 or k >= n:
         raise InputError(f"k must be even and less than n, not {k}: half lie on each side")
     check_size("the network", nodes=n, edges=n * k // 2)
@@ -118,9 +123,11 @@ def configuration_model(
     `degrees` is the degree of each node, or {degree: count}, which numbers the nodes by rising
     degree. Erasing lowers a few degrees, mostly those of hubs.
     """
+    if getattr(degrees, "name", None) in ("count", "proportion"):  # pandas' value_counts
+        degrees = dict(degrees)  # type: ignore[arg-type]
     if isinstance(degrees, Mapping):
         table = sorted(
-            (_whole("a degree", degree, least=0), _whole("a count", count, least=0))
+            (whole_number("a degree", degree), whole_number("a count", count))
             for degree, count in degrees.items()
         )
         nodes, stubs = sum(count for _, count in table), sum(d * count for d, count in table)
@@ -137,8 +144,8 @@ def lattice(rows: int, columns: int | None = None, *, periodic: bool = False) ->
 
     The node in row r and column c is r * columns + c. `periodic` joins opposite sides.
     """
-    rows = _whole("rows", rows, least=1)
-    columns = rows if columns is None else _whole("columns", columns, least=1)
+    rows = whole_number("rows", rows, least=1)
+    columns = rows if columns is None else whole_number("columns", columns, least=1)
     if periodic not in (True, False):
         raise InputError(f"periodic must be true or false, not {periodic!r}")
     check_size("the lattice", nodes=rows * columns)
@@ -155,7 +162,7 @@ def chains(n: int = 20, length: int = 3) -> Network:
 
     The defaults give Fig. 3 of Tolić, Kleineberg and Antulov-Fantulin (2018).
     """
-    n, length = _whole("n", n, least=1), _whole("length", length, least=1)
+    n, length = whole_number("n", n, least=1), whole_number("length", length, least=1)
     check_size("the network", nodes=2 + n * length)
     inner = 2 + np.arange(n * length).reshape(n, length)
     paths = np.column_stack([np.zeros(n, dtype=int), inner, np.ones(n, dtype=int)])
@@ -184,18 +191,4 @@ def _degree_sequence(degrees: Any) -> np.ndarray:
 
 
 def _random(seed: int) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(_whole("seed", seed, least=0)))
-
-
-def _whole(name: str, value: Any, *, least: int) -> int:
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def _between(name: str, value: Any, low: float, high: float) -> float:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not low <= value <= high:
-        raise InputError(f"{name} must be a number from {low} to {high}, not {value!r}")
-    return float(value)
+    return np.random.Generator(np.random.PCG64(whole_number("seed", seed)))

@@ -15,6 +15,13 @@ INTEGER_PATTERN = r"0|-?[1-9][0-9]{0,99}"
 _INTEGER = re.compile(INTEGER_PATTERN)
 _INT64 = range(-(2**63), 2**63)
 _MOST_COMPARED = 50_000
+_NOT_NODES = {
+    **dict.fromkeys(
+        ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "none", "-", "?"),
+        "a missing value",
+    ),
+    **dict.fromkeys(("Total", "total", "TOTAL", "Grand Total", "Sum", "All"), "a sum"),
+}
 
 
 def plain(label: Any) -> Any:
@@ -22,6 +29,19 @@ def plain(label: Any) -> Any:
     if type(label) is tuple:
         return tuple(map(plain, label))
     return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
+
+
+def label_list(labels: Any) -> list[Any] | np.ndarray:
+    """One label or several as a sequence. Those taken from a result come wrapped in DataArrays."""
+    if isinstance(labels, np.ndarray) or hasattr(labels, "dims"):
+        return np.atleast_1d(np.asarray(labels))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        return [labels]
+    return [label.item() if _is_wrapped(label) else label for label in labels]
+
+
+def _is_wrapped(label: Any) -> bool:
+    return hasattr(label, "dims") and label.ndim == 0
 
 
 def as_integer(label: Any) -> int | None:
@@ -74,10 +94,21 @@ def typed_form(label: Any) -> str:
 
 
 def doubts_about(labels: np.ndarray) -> list[str]:
-    """Warnings about labels from a file that may be slips. They stay as they were written."""
-    if labels.dtype != object or len(labels) > _MOST_COMPARED:
+    """Warnings about labels from a table that may be slips. They stay as they were written."""
+    if labels.dtype != object:
         return []
-    doubts: list[str] = []
+    doubts = [
+        f"{excerpt(label)} was read as a node; if it stands for {_NOT_NODES[label]}, remove it"
+        for label in sorted(filter(_NOT_NODES.__contains__, labels))
+    ]
+    if len(labels) > _MOST_COMPARED or not all(type(label) is str for label in labels):
+        return doubts
+    known = set(labels)
+    for label in labels:
+        parts = [part.strip() for part in re.split("[,;]", label)]
+        if (len(parts) > 1 and known.issuperset(parts)) or label.count("[") != label.count("]"):
+            doubts.append(f"{excerpt(label)} was read as one node; give each edge its own row")
+            break
     seen: dict[str, str] = {}
     for label in labels:
         form = unicodedata.normalize("NFKC", label).casefold().rstrip(".")

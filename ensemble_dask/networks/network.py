@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ensemble_dask.errors import InputError
-from ensemble_dask.networks.labels import as_int64, plain, suggestion, typed_form
+from ensemble_dask.networks.labels import as_int64, label_list, plain, suggestion, typed_form
 from ensemble_dask.networks.text import excerpt
 
 _HASHED_AT_ONCE = 1 << 20
@@ -87,9 +87,7 @@ class Network:
 
         Where no label matches exactly, one that prints alike does: "12" finds 12.
         """
-        if isinstance(labels, str) or not isinstance(labels, Iterable):
-            labels = [labels]
-        wanted = labels if isinstance(labels, np.ndarray) else list(labels)
+        wanted = label_list(labels)
         positions = self._find(wanted)
         missing = np.flatnonzero(positions < 0)
         if len(missing):

@@ -1,6 +1,5 @@
 """Sets of nodes that users name by their labels."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,13 @@ from ensemble_dask.networks.network import Network
 
 def node_set(network: Network, labels: Any) -> np.ndarray:
     """The distinct positions, rising, of a list of labels, one label, or None."""
-    if labels is None:
-        labels = []
-    elif isinstance(labels, str) or not isinstance(labels, Iterable):
-        labels = [labels]
-    elif not isinstance(labels, np.ndarray):
-        labels = list(labels)
-    return np.unique(network.index_of(labels) if len(labels) else []).astype(np.uint32)
+    return np.unique(network.index_of([] if labels is None else labels)).astype(np.uint32)
 
 
 def sources_and_immune(
     network: Network, sources: Any, immune: Any
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of both sets, which must share no node."""
     first, protected = node_set(network, sources), node_set(network, immune)
     if len(first) == 0:
         raise InputError("an outbreak needs at least one source")

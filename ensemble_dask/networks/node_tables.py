@@ -20,7 +20,12 @@ from ensemble_dask.networks.tables.dialect import Dialect, sniff
 from ensemble_dask.networks.tables.header import MOST_TITLE_ROWS, SAMPLE_ROWS, with_row_names
 from ensemble_dask.networks.tables.nodes import as_integers
 from ensemble_dask.networks.tables.numbers import is_missing, is_number
-from ensemble_dask.networks.tables.numeric import finite_numbers, number_rows, split_numbers
+from ensemble_dask.networks.tables.numeric import (
+    Observations,
+    finite_numbers,
+    observations,
+    split_numbers,
+)
 from ensemble_dask.networks.tables.split import split
 from ensemble_dask.networks.tables.table import Table
 from ensemble_dask.networks.text import Text, decode, excerpt
@@ -61,17 +66,15 @@ def read_node_numbers(
     return rows.positions, finite_numbers(rows.table, rows.values)
 
 
-def read_numbers(path: PathLike, *, first: Sequence[str] = ()) -> np.ndarray:
-    """A table of finite numbers, of shape (rows, columns), without its title and header.
-
-    Named columns of text are left out. A column with one of the names `first` comes first.
-    """
-    return read_table(path, split_numbers, lambda table: number_rows(table, first), prefer="$^")
+def read_observations(path: PathLike, what: str) -> Observations:
+    """A column of numbers, or numbers and their counts. `what` is the word for one of them."""
+    return read_table(path, split_numbers, lambda table: observations(table, what), prefer=what)
 
 
 def read_table(
     path: PathLike, cut: Callable[[Text], Table], read: Callable[[Table], Result], *, prefer: str
 ) -> Result:
+    """What `read` makes of a workbook, a Parquet file, or text once `cut` has split it."""
     source = open_source(path)
     if isinstance(source, Folder):
         raise InputError(f"{source.name}: this is a folder; name a CSV file or a workbook")
@@ -160,6 +163,8 @@ def _node_rows(table: Table, network: Network, wanted: Sequence[str]) -> _NodeRo
         node = _named_node_column(names, scores, wanted, node)
     if len(body) == 0:
         raise InputError(f"{table.name}: there are no nodes below the header")
+    if node > 0 and network.labels.dtype != object and _ids_come_first(body, names, node, wanted):
+        node = 0
     value = _value_column(body, names, node, wanted)
     positions = _positions(body, body.column(node), network)
     return _once_each(_NodeRows(body, positions, None if value is None else body.column(value)))
@@ -228,14 +233,28 @@ def _named_node_column(
     return default
 
 
+def _ids_come_first(body: Table, names: list[str] | None, node: int, wanted: Sequence[str]) -> bool:
+    """Ids that the network lacks must not trade places with values that happen to be labels."""
+    if names is not None:
+        is_named = node < len(names) and vocabulary.is_node_name(names[node])
+        if is_named or not names[0] or _is_wanted(names[0], wanted):
+            return False
+    ids = as_integers(body.column(0))
+    # A column that counts the rows, from 0 or from 1, holds no ids.
+    return ids is not None and not (ids[0] in (0, 1) and (np.diff(ids) == 1).all())
+
+
 def _value_column(
     body: Table, names: list[str] | None, node: int, wanted: Sequence[str]
 ) -> int | None:
     if names is None:
         width = int(body.widths.max())
-        if width - node > 2 and wanted:
+        if width - node > 2:
+            where = body.where(int(body.widths.argmax()))
+            if not wanted:
+                raise InputError(f"{where}: there are {width} cells; list one node on each line")
             raise InputError(
-                f"{body.where(int(body.widths.argmax()))}: there are {width} cells, not a node "
+                f"{where}: there are {width} cells, not a node "
                 f'and a value; add a header that calls one column "{wanted[0]}", and quote '
                 "cells that hold the separator"
             )
@@ -253,11 +272,15 @@ def _value_column(
         for column in others:
             if _is_wanted(names[column], [name]):
                 return column
+    listed = ", ".join(excerpt(names[column], 30) for column in others[:12])
     if len(others) > 1 and wanted:
-        listed = ", ".join(excerpt(names[column], 30) for column in others[:12])
         raise InputError(
             f'{body.name}: none of the columns {listed} is called "{wanted[0]}"; rename one'
         )
+    if len(others) > 1:
+        _logger.warning("%s: every node in it counts, whatever %s hold", body.name, listed)
+    elif others and wanted:
+        _logger.info("%s: the column %s was taken as %s", body.name, listed, wanted[0])
     return others[0] if len(others) == 1 else None
 
 

@@ -11,10 +11,12 @@ from scipy import sparse
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
 from ensemble_dask.networks.assemble import Listing
-from ensemble_dask.networks.labels import label_array
+from ensemble_dask.networks.labels import doubts_about, label_array, plain, typed_form
 from ensemble_dask.networks.network import Network
-from ensemble_dask.networks.tables.columns import Columns, Wanted, choose_columns, sample_rows
+from ensemble_dask.networks.tables.columns import Columns, Wanted, choose_columns
+from ensemble_dask.networks.tables.contents import sample_rows
 from ensemble_dask.networks.tables.edge_list import row_directions
+from ensemble_dask.networks.tables.names import named_ends, role, twin_ends
 from ensemble_dask.networks.tables.nodes import number_integers
 from ensemble_dask.networks.tables.numbers import check_weights, parse_weights
 from ensemble_dask.networks.text import excerpt
@@ -102,26 +104,58 @@ def array_listing(array: np.ndarray, where: str, wanted: Wanted | None = None) -
 
 def frame_listing(frame: pd.DataFrame, where: str, wanted: Wanted | None = None) -> Listing:
     """A table of edges, or a matrix whose index and columns name the same nodes."""
-    square = len(frame) == frame.shape[1] and set(frame.index) == set(frame.columns)
-    if square and wanted is None:
-        if list(frame.columns) == list(frame.index) == list(range(len(frame))):
-            return array_listing(frame.to_numpy(), where)
-        labels = _distinct(frame.index, f"{where}: the index")
-        listing = matrix_listing(frame[list(frame.index)].infer_objects().to_numpy(), where)
+    if wanted is None and _is_unnamed(frame) and frame.index.equals(pd.RangeIndex(frame.shape[1])):
+        return array_listing(frame.to_numpy(), where)
+    if wanted is None and (matrix := _as_matrix(frame)) is not None:
+        labels = _distinct(matrix.index, f"{where}: the index")
+        listing = matrix_listing(matrix.infer_objects().to_numpy(), where)
         listing.labels = labels
-        return listing
+    else:
+        listing = _table_listing(frame, where, wanted)
+    listing.doubts += doubts_about(listing.labels)
+    return listing
+
+
+def _as_matrix(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """The frame with its nodes as the index and in that order as the columns, if it is a matrix.
+
+    `read_csv` makes text of the labels above the columns, and may leave the others in a column.
+    """
+    if frame.shape[1] == len(frame) + 1 > 2 and not _is_unnamed(frame):
+        frame = frame.iloc[:, 1:].set_axis(frame.iloc[:, 0], axis=0)
+    if len(frame) != frame.shape[1]:
+        return None
+    if set(frame.index) == set(frame.columns):
+        return frame[list(frame.index)]
+    names, rows = ([typed_form(plain(label)) for label in axis] for axis in frame.axes[::-1])
+    # Without labels down the side, a matrix is known by its diagonal of zeros.
+    if isinstance(frame.index, pd.RangeIndex) and len(frame) > 2 and names != rows:
+        diagonal = _texts(pd.Series(frame.to_numpy().diagonal()).infer_objects())
+        if set(diagonal) == {"0"} and not (named_ends(names) or twin_ends(names)):
+            return frame.set_axis(frame.columns, axis=0)
+    return frame.set_axis(names, axis=1)[rows] if sorted(names) == sorted(rows) else None
+
+
+def _is_unnamed(frame: pd.DataFrame) -> bool:
+    return all(str(name) == str(position) for position, name in enumerate(frame.columns))
+
+
+def _table_listing(frame: pd.DataFrame, where: str, wanted: Wanted | None) -> Listing:
+    # Grouping by the nodes moves them into the index.
+    if frame.index.nlevels > 1 or role(str(frame.index.name)):
+        frame = frame.reset_index(allow_duplicates=True)
     names = [str(name) for name in frame.columns]
-    unnamed = names == [str(position) for position in range(len(names))]
     rows = frame.iloc[sample_rows(len(frame))]
     sample = [_texts(rows.iloc[:, position]) for position in range(len(names))]
     try:
-        columns = choose_columns(where, None if unnamed else names, sample, wanted)
+        columns = choose_columns(where, None if _is_unnamed(frame) else names, sample, wanted)
     except InputError as error:
         if where != "the table":
             raise
         raise InputError(
             f"the table has the columns {', '.join(map(excerpt, names[:12]))}, and it is unclear "
-            'which hold the two nodes; name those "source" and "target"'
+            'which hold the two nodes; name those "source" and "target", or give a matrix the '
+            "same nodes in its index and its columns"
         ) from error
     listing = _edges(frame, columns, where)
     listing.notes.append(columns.describe(names))
@@ -146,6 +180,7 @@ def _edges(frame: pd.DataFrame, columns: Columns, where: str) -> Listing:
             raise InputError(f"{where}: nodes must be numbers, text or tuples ({error})") from error
         labels = label_array(distinct)
     listing = Listing(labels, codes[:count], codes[count:], weight_problem=columns.weight_problem)
+    listing.doubts += columns.doubts
     if columns.weight is not None:
         values = frame.iloc[:, columns.weight].infer_objects()
         if values.dtype.kind in "biuf":

@@ -48,6 +48,9 @@ _IMPOSTORS = {
     rb'\s*(?:\{\s*"[^"]*"\s*:|\[\s*[\[{])': "JSON, which is not read; save an edge list or GraphML",
     rb"\s*(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{[^}]": "Graphviz DOT; save it as GML or GraphML",
     rb"\s*dl\b[\s,]*n\s*=": "UCINET DL, which is not read; save it as Pajek or CSV",
+    rb"\s*\*node (?:data|properties)": "Netdraw VNA, which is not read; save it as Pajek or CSV",
+    rb"\s*nodedef>": "GDF, which is not read; save it as GEXF or GraphML",
+    rb"(?:c\b.*\n)*+p \w+ \d+ \d+\s": "DIMACS, which is not read; save an edge list",
 }
 
 
@@ -180,6 +183,8 @@ def _text_format(text: Text, filename: str, wanted: Wanted | None) -> str | None
     suffix = filename.rpartition(".")[2]
     if suffix in ("gml", "graphml", "gexf"):
         return suffix
+    if suffix == "tgf":
+        raise InputError(f"{text.name}: this is TGF, which is not read; save it as GML or GraphML")
     if suffix in ("edges", "edgelist"):
         return "edgelist"
     return "adjlist" if suffix == "adjlist" and wanted is None else None

@@ -41,6 +41,10 @@ _NOT_DATA = re.compile(
     r"(^|/)(__macosx/|\.[^./]|readme|licen[cs]e|citation|changelog|meta\.|ent\.|rel\.)"
     r"|\.(md|pdf|html?|docx?|rtf|bib|png|jpe?g|svg|py|r|m|json)$"
 )
+_ABOUT_NODES = re.compile(
+    r"(?!.*(edge|link|adjacency)).*(?<![a-z])(node|vertices|attrib|metadata).*"
+    r"\.(csv|tsv|txt|xlsx?|parquet)$"
+)
 # Of several files in an archive, those matching the first pattern that any matches.
 _LIKELY_NETWORK = (
     re.compile(r"^out\.|\.(edges|edgelist|adjlist|mtx|net|paj|gml|graphml|gexf|mat|npz|parquet)$"),
@@ -250,6 +254,7 @@ def _choose_member(archive: File, members: list[str]) -> str:
         for member in members
         if not _NOT_DATA.search(member.lower())
     }
+    names = {m: name for m, name in names.items() if not _ABOUT_NODES.match(name)} or names
     for pattern in _LIKELY_NETWORK:
         if likely := {member: name for member, name in names.items() if pattern.search(name)}:
             names = likely

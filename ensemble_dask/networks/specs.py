@@ -6,6 +6,8 @@ import os
 import re
 from typing import Any
 
+import numpy as np
+
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks import generators
 from ensemble_dask.networks.network import Network
@@ -79,12 +81,12 @@ def _degrees(text: str) -> Any:
             f'degrees must be a file, or degree x count as in 3x500+10x20; not "{text}"'
         )
     else:
-        from ensemble_dask.networks.node_tables import read_numbers
+        from ensemble_dask.networks.node_tables import read_observations
 
-        numbers = read_numbers(text, first=("degree", "degrees", "k"))
-        if numbers.shape[1] != 2:
-            return numbers.squeeze()
-        table = numbers.tolist()
+        degrees, amounts = read_observations(text, "degree")
+        if amounts is None:
+            return degrees
+        table = np.column_stack([degrees, amounts]).tolist()
     counts = {row[0]: row[1] for row in table}
     if len(counts) < len(table):
         raise InputError(f"{text}: a degree is listed twice; give each degree one count")

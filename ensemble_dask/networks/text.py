@@ -108,7 +108,8 @@ def _decode_narrow(text: Text) -> str:
     if not _looks_western(text.data):
         raise InputError(
             f"{text.name}, line {line}: the encoding is neither Unicode nor Western European, "
-            "and other code pages cannot be told apart; save the file as UTF-8"
+            "and other code pages cannot be told apart; save the file as UTF-8 "
+            '("CSV UTF-8" in Excel), or convert it, as with iconv -f GBK -t UTF-8 or -f CP1251'
         )
     decoded = _UNDECODED.sub(lambda run: run[0].translate(_WESTERN), escaped)
     sample = decoded.split("\n", line)[line - 1]

@@ -46,7 +46,24 @@ def test_observed_delays_come_from_a_column_or_from_counts(tmp_path):
     expected = repr(ed.SIR(transmission=[3, 1.5, 3]))
     assert repr(ed.SIR(transmission=f"observed({tmp_path / 'one.csv'})")) == expected
     assert repr(ed.SIR(transmission=tmp_path / "two.csv")) == expected
+    assert repr(ed.SIR(transmission=pd.Series([3, 1.5, 3]).value_counts())) == expected
     assert repr(ed.SIR(transmission=[3, 1.5, 1.5])) != expected
+
+
+def test_a_normal_distribution_truncated_at_zero_is_a_delay():
+    source = stats.truncnorm(-1.4 / 0.6, np.inf, loc=1.4, scale=0.6)
+    assert source.support()[0] < 0
+    delays = as_distribution("delay", source).delay_at(np.array([1e-30, np.log(2)]))
+    assert delays[0] >= 0
+    assert delays[1] == pytest.approx(source.median())
+
+
+def test_an_empty_mapping_leaves_every_node_at_one():
+    weights = [
+        ed.Ensemble(SMALL_EDGES, ed.SIR(beta=1, susceptibility=given)).weights(0).toarray()
+        for given in ({}, None)
+    ]
+    np.testing.assert_array_equal(*weights)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +72,7 @@ def test_observed_delays_come_from_a_column_or_from_counts(tmp_path):
         ({"beta": -1}, "beta must be 0 or more"),
         ({"beta": float("nan")}, "beta must be a number"),
         ({"beta": 1, "gamma": float("inf")}, "gamma must be finite"),
+        ({"beta": 1, "latent": float("inf")}, "latent must be finite"),
         ({"gamma": 1}, "needs beta"),
         ({"beta": 1, "transmission": 2}, "not both"),
         ({"beta": 1.5, "discrete": True}, "probability in discrete time"),
@@ -68,6 +86,12 @@ def test_observed_delays_come_from_a_column_or_from_counts(tmp_path):
         ({"transmission": "gama(mean=5, sd=3)"}, "did you mean gamma"),
         ({"transmission": "gamma(mean=5, sd=0)"}, "sd of gamma must be above 0"),
         ({"transmission": "gamma(mean=2+3, sd=1)"}, "'2+3' is not a number"),
+        ({"beta": 1, "gamma": stats.gamma(2)}, "distribution of delays as recovery"),
+        ({"beta": 1, "gamma": "gamma(mean=5, sd=3)"}, "distribution of delays as recovery"),
+        ({"transmission": pd.Series(pd.to_timedelta([1, 2], "D"))}, "dates or durations"),
+        ({"transmission": np.timedelta64(3, "D")}, "dates or durations"),
+        ({"transmission": [[1], [1, 2]]}, "a list of numbers"),
+        ({"transmission": stats.Uniform}, "must be a time"),
         ({"transmission": object()}, "must be a time"),
     ],
 )

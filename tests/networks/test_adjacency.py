@@ -125,3 +125,22 @@ def test_no_layout_is_mistaken_for_another(read, graph, pattern, first, separato
         frame.to_csv(sep=separator, index_label=False),
     ):
         assert read(content).fingerprint == ed.as_network(graph).fingerprint, content
+
+
+@pytest.mark.parametrize("weight", [None, "weight"])
+@pytest.mark.parametrize(
+    "options", [{"header": False, "index": False}, {"header": False}, {"index_label": "id"}]
+)
+def test_part_of_a_matrix_is_no_edge_list(read, weight, options):
+    frame = nx.to_pandas_adjacency(nx.karate_club_graph(), weight=weight).iloc[:, :10]
+    with pytest.raises(ed.InputError, match="looks like a matrix, but not a square one"):
+        read(frame.to_csv(**options))
+
+
+def test_columns_of_friends_are_not_the_ends_of_an_edge(read):
+    content = "name,friend1,friend2\nAnn,Bo,Cy\nBo,Cy,Di\n"
+    with pytest.raises(ed.InputError, match="--format adjlist"):
+        read(content)
+    assert pairs(read(content, format="adjlist")) == "Ann-Bo Ann-Cy Bo-Cy Bo-Di"
+    assert pairs(read("ego,alter1,alter2,alter3\n1,2,3,4\n2,1\n3,1\n4,1\n")) == "1-2 1-3 1-4"
+    assert pairs(read("time,contact1,contact2\n20,Ann,Bo\n")) == "Ann-Bo"

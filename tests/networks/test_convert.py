@@ -1,3 +1,4 @@
+import io
 from collections import defaultdict
 
 import igraph
@@ -68,6 +69,39 @@ def test_every_container_gives_the_same_network(kind):
     assert (networks[0].directed, networks[0].n_edges) == (directed, 78)
 
 
+@pytest.mark.parametrize("label", [lambda node: node, lambda node: node + 1, "p{}".format])
+@pytest.mark.parametrize(("index", "index_col"), [(True, 0), (True, None), (False, None)])
+def test_a_matrix_is_known_however_pandas_read_it(label, index, index_col):
+    graph = nx.relabel_nodes(nx.DiGraph(nx.karate_club_graph().edges(data=True)), label)
+    text = nx.to_pandas_adjacency(graph).to_csv(index=index)
+    frame = pd.read_csv(io.StringIO(text), index_col=index_col)
+    assert ed.as_network(frame).fingerprint == ed.as_network(graph).fingerprint
+
+
+def test_small_tables_of_edges_are_not_matrices():
+    assert pairs(ed.as_network(pd.DataFrame([[1, 2, 5], [2, 3, 6]]))) == "1-2 2-3"
+    table = pd.DataFrame([[0, 1, 5], [2, 0, 6], [1, 2, 0]], columns=["u", "v", "weight"])
+    assert edges(ed.as_network(table)) == {(0, 1): 5, (0, 2): 6, (1, 2): 0}
+
+
+def test_nodes_are_found_in_the_index_of_a_table():
+    table = pd.DataFrame({"source": [1, 1, 2], "target": [2, 2, 3], "weight": [4, 5, 6]})
+    grouped = table.groupby(["source", "target"])["weight"].agg(weight="sum", most="max")
+    for frame in (grouped, table.set_index("source")):
+        assert edges(ed.as_network(frame)) == {(1, 2): 9, (2, 3): 6}
+
+
+def test_the_keys_of_parallel_edges_are_no_weights():
+    graph = nx.MultiGraph([(1, 2), (1, 2), (2, 3)])
+    assert edges(ed.as_network(graph.edges)) == {(1, 2): 2, (2, 3): 1}
+
+
+def test_what_was_merged_is_logged(caplog):
+    with caplog.at_level("INFO", "ensemble_dask"):
+        ed.as_network([(0, 1, 2), (1, 0, 3)])
+    assert "the larger was kept" in caplog.text
+
+
 def test_graphs_keep_isolated_nodes_and_tuple_labels():
     graph = nx.MultiGraph([((0, 0), (0, 1)), ((0, 1), (0, 0))])
     graph.add_node("alone")
@@ -105,6 +139,7 @@ def test_unusable_weights_are_dropped_with_a_warning(caplog):
         ([(0, None)], "a node is missing"),
         ([([0], [1])], "numbers, text or tuples"),
         (pd.DataFrame({"x": [1]}), '"source" and "target"'),
+        (pd.DataFrame(np.eye(6, 9, k=1)), "same nodes in its index and its columns"),
         (igraph.Graph(2, vertex_attrs={"name": ["a", "a"]}), "twice"),
         ({0: [1]}, "a dict cannot"),
     ],

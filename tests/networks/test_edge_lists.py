@@ -154,6 +154,12 @@ def test_a_huge_id_costs_nothing(read):
         ("from,to\nAnn,Bo\nann,Cy\n", '"Ann" and "ann" were read as two nodes'),
         ("1,2.0\n2,3.0\n", '"2" and "2.0" were read as two nodes'),
         ("1 2\n2 3\n3 4\n4 NA\n", '"NA" was read as a node'),
+        ("from,to\nNA,Ann\nAnn,Bo\n", '"NA" was read as a node; if it stands for a missing'),
+        (",a,b,All\na,0,1,1\nb,1,0,1\nAll,1,1,2\n", '"All" was read as a node'),
+        ('name,friends\nAnn,"Bo, Cy"\nBo,Cy\n', '"Bo, Cy" was read as one node'),
+        ("1 [2, 3]\n2 [1, 3]\n", '"1 [2" was read as one node'),
+        ("1 2 3 4\n2 1 3 5\n3 1 4 5\n4 1 2 5\n5 2 3 1\n", "4 columns and no header"),
+        ("a,b,0,5\nb,c,1,5\n", "confirm that with --columns 0,1,2"),
         ("Wer,Wen\nAnn,Bo\nBo,Cy\n", 'if it is a header, pass --columns "Wer,Wen"'),
         ("# Nodes: 3 Edges: 5\n1 2\n2 3\n", "announces 5 edges but lists 2"),
         (PEOPLE.encode("cp1252"), 'taken as Windows-1252, so line 2 reads "Ann,José'),
@@ -162,6 +168,48 @@ def test_a_huge_id_costs_nothing(read):
 def test_a_doubt_is_a_warning(read, caplog, content, warning):
     read(content)
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize("names", ["Wer,Wen", "Tag,Wer,Wen"])
+def test_the_advice_on_a_header_of_unknown_words_can_be_followed(read, caplog, names):
+    day = "Mo," * (names.count(",") - 1)
+    content = f"{names}\n{day}Ann,Bo\n{day}Bo,Cy\n"
+    read(content, columns=[1, 2] if day else None)
+    advice = re.search('--columns "(.*)"', caplog.text)[1]
+    assert pairs(read(content, columns=advice)) == "Ann-Bo Bo-Cy"
+
+
+def test_a_missing_value_is_noticed_among_many_labels(read, caplog):
+    read("".join(f"{node} {node + 1}\n" for node in range(60_000)) + "NA 7\n")
+    assert '"NA" was read as a node' in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id1,id2,start,end\n1,2,20,40\n2,3,20,60\n",
+        "a,b,start,end\n1,2,0.5,4\n2,3,2,\n",
+        "sender,receiver,from,to\n1,2,20,40\n2,3,20,60\n",
+        "who,whom,from,to\n1,2,2020-01-01,2020-01-03\n2,3,2020-01-02,2020-01-05\n",
+        "who,whom,in,out\n1,2,08:00,09:00\n2,3,08:30,10:00\n",
+    ],
+)
+def test_the_times_of_a_contact_are_not_taken_for_its_nodes(read, content):
+    with pytest.raises(ed.InputError, match=r"times of a contact .*--columns"):
+        read(content)
+    assert pairs(read(content, columns=[0, 1])) == "1-2 2-3"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "from,to,age_a,age_b\n1,2,30,41\n2,3,41,30\n",
+        "from_name,to_name,from,to\nAnn,Bo,1,2\nBo,Cy,2,3\n",
+        "protocol,port,from,to\ntcp,80,10.0.0.1,10.0.0.2\ntcp,80,10.0.0.2,10.0.0.3\n",
+    ],
+)
+def test_attributes_beside_from_and_to_raise_no_doubt(read, content):
+    assert read(content).n_nodes == 3
 
 
 @pytest.mark.parametrize(
@@ -177,6 +225,8 @@ def test_a_doubt_is_a_warning(read, caplog, content, warning):
         ("# actors in films directed by Ford\n2 1\n", {}, "1-2"),
         ("# made from a directed graph\n2 1\n", {}, "1-2"),
         ("2 -> 1\n", {}, "2>1"),
+        ("case,infector\n1,2\n", {"directed": True}, "2>1"),
+        ("recipient,person\n1,2\n", {"directed": True}, "2>1"),
         ("% asym unweighted\n2 1\n", {}, "2>1"),
         ("Source,Target,Type\n2,1,Directed\n", {}, "2>1"),
         ("Source,Target,Type\n2,1,Directed\n2,3,UNDIRECTED\n", {}, "2>1 2>3 3>2"),
@@ -271,7 +321,7 @@ def test_a_bad_weight_leaves_the_network_unweighted_and_is_reported(read, caplog
         ("2020-01-01,a,b\n2020-01-02,c,d\n", {}, "--columns 1,2"),
         ("Id,Label\n1,Ann\n2,Bo\n", {}, "describe nodes"),
         ("Target,Weight\na,1.5\n", {}, "ambiguous"),
-        ("from,to\nТуно,Мала\n".encode("cp1251"), {}, "line 2: .*save the file as UTF-8"),
+        ("from,to\nТуно,Мала\n".encode("cp1251"), {}, "line 2: .*save the file as UTF-8.*iconv"),
         (b"1 2\n" * 2000 + b"\0\0", {}, "line 2001: a NUL byte"),
         ("a,b\n1,2\n", {"columns": ["a", "c"]}, 'no column "c"'),
         ("1 2\n", {"columns": [0, 2]}, "the last is 1"),

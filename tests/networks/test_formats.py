@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import pickle
+from pathlib import Path
 
 import h5py
 import igraph
@@ -267,6 +268,9 @@ REFUSED = [
     ("<!DOCTYPE html>\n<html lang=en>\n", "a web page"),
     ("version https://git-lfs.github.com/spec/v1\nsize 12\n", "Git LFS"),
     ('{"nodes": [], "links": []}', "JSON"),
+    ("c a comment\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
+    ("nodedef>name VARCHAR,label VARCHAR\ns1,A\n", "GDF"),
+    ("*node data\nID age\na 3\n*tie data\nfrom to\na b\n", "VNA"),
     (bytes(range(256)), "neither text nor"),
     (pickle.dumps([(1, 2)]), "never loaded"),
     (saved(np.savez, a=np.array([[1, None]])), "never loaded"),
@@ -282,6 +286,24 @@ REFUSED = [
 def test_refusals_name_the_file_and_the_cause(read, content, message):
     with pytest.raises(ed.InputError, match=rf"data\.txt.*{message}"):
         read(content)
+
+
+def test_the_names_in_a_tgf_file_do_not_become_edges(read):
+    with pytest.raises(ed.InputError, match="TGF"):
+        read("1 Ann\n2 Bo\n#\n1 2\n", "a.tgf")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("named", {("Ann", "José"): 1.5, ("José", "7"): 2}),
+        ("numbered", {(-1, 5): 1, (5, 2**40): 1}),
+    ],
+)
+def test_networks_converted_to_format_1_still_open(name, expected):
+    # Reading verifies the fingerprint, by which stores of results also know their network.
+    network = ed.read_network(Path(__file__).parent / "format_1" / f"{name}.zarr.zip")
+    assert edges(network) == expected
 
 
 def test_an_option_that_cannot_apply_is_refused(read):

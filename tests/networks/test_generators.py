@@ -1,5 +1,6 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -102,7 +103,8 @@ def test_chains_join_node_0_to_node_1():
         ("erdos-renyi:n=5,n=6,k=2", "repeated"),
         ("erdos-renyi:n=five,k=2", "n must be a number"),
         ("erdos-renyi:n=5.5,k=2", "whole number"),
-        ("erdos-renyi:n=5,k=nan", "from 0 to 4"),
+        ("erdos-renyi:n=5,k=nan", "must be a number"),
+        ("erdos-renyi:n=5,k=6", "at most 4"),
         ("erdos-renyi:n=5,k=2,seed=-1", "seed"),
         ("erdos-renyi:n=1e12,k=2", "the limit is"),
         ("barabasi-albert:n=3,m=3", "at least 4"),
@@ -122,7 +124,9 @@ def test_a_faulty_specification_is_explained(spec, message):
 
 def test_a_specification_takes_degrees_from_a_file(save):
     expected = generators.configuration_model({2: 6, 3: 4}).fingerprint
-    for content in ("count,degree\n4,3\n6,2\n", "2\n" * 6 + "3\n" * 4):
+    by_node = pd.DataFrame({"node": range(10), "degree": [2] * 6 + [3] * 4})
+    assert generators.configuration_model(by_node["degree"].value_counts()).fingerprint == expected
+    for content in ("count,degree\n4,3\n6,2\n", "2\n" * 6 + "3\n" * 4, by_node.to_csv()):
         assert (
             specs.generate(f"configuration-model:degrees={save(content)}").fingerprint == expected
         )
@@ -131,3 +135,8 @@ def test_a_specification_takes_degrees_from_a_file(save):
 def test_paths_are_not_specifications(save, monkeypatch):
     monkeypatch.chdir(save("1 2", "lattice").parent)
     assert not any(map(specs.is_spec, ["lattice", r"C:\a=b.csv", "s3://b/k=1.csv", "chains.csv"]))
+
+
+def test_the_module_offers_only_its_generators():
+    names = "barabasi_albert chains configuration_model erdos_renyi lattice watts_strogatz"
+    assert dir(ed.generators) == ed.generators.__all__ == names.split()

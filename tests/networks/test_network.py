@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.sparse import csgraph
 
 import ensemble_dask as ed
@@ -64,6 +65,10 @@ def test_scipy_computes_with_the_shared_ones():
         ([(5, 12)], np.array([12, 5]), [1, 0]),
         ([(5, 12)], "12", [1]),
         ([(5, 12)], [], []),
+        ([(5, 12)], np.array(12), [1]),
+        ([(5, 12)], xr.DataArray([12, 5]), [1, 0]),
+        ([("a", "b")], xr.DataArray("b"), [1]),
+        ([("a", "b")], [xr.DataArray("b"), "a"], [1, 0]),
         ([("12", "a")], [12, "a"], [0, 1]),
         ([(1, "1")], ["1", 1], [1, 0]),
         ([("1.0", "2.0")], ["2", 1], [1, 0]),

@@ -48,6 +48,7 @@ PACKED = {
     "LZ4": pa.compress(EDGES, "lz4", asbytes=True),
     "zip": zipped({"x.txt": EDGES, "README.txt": b"Read me", "__MACOSX/._x.txt": b"\0"}),
     "KONECT": bz2.compress(tarred({"./k/out.k": EDGES, "./k/meta.k": b"a: b", "./k/n.txt": b"x"})),
+    "nodes beside contacts": zipped({"nodes.csv": b"id,age\n1,30", "contacts.txt": EDGES}),
     "nodes beside edges": zipped({"nodes.csv": b"id\n1", "edges.csv.gz": gzip.compress(EDGES)}),
 }
 

@@ -45,7 +45,8 @@ def matlab_variables(file: File) -> dict[str, Any]:
     if 0 in file.data[:4]:
         from scipy.io import loadmat
 
-        return loadmat(io.BytesIO(file.data))  # version 4, which SciPy reads in plain Python
+        # Version 4, which SciPy reads in plain Python.
+        return loadmat(io.BytesIO(file.data), spmatrix=False)
     if file.data[126:128] not in (b"IM", b"MI"):
         raise ValueError("it lacks the header of one")
     order = "<" if file.data[126:128] == b"IM" else ">"

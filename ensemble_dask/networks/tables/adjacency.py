@@ -60,7 +60,8 @@ def is_adjacency_list(table: Table) -> bool:
     sample = [row[0] for row in body.head(1000, width=1)]
     if widest < 2 or len(set(sample)) < len(sample) or "" in sample:
         return False
-    if vocabulary.named_ends(table.head(1)[0]):
+    names = table.head(1)[0]
+    if vocabulary.named_ends(names) or vocabulary.first_neighbour(names) not in (None, 1):
         return False
     listing = read_adjacency_list(table)
     nodes = len(listing.labels)
@@ -85,7 +86,10 @@ def is_adjacency_list(table: Table) -> bool:
 
 
 def _below_list_header(table: Table) -> Table:
-    names = [vocabulary.words(cell) for cell in table.head(1)[0]]
+    cells = table.head(1)[0]
+    if len(table) > 1 and vocabulary.first_neighbour(cells) == 1:
+        return table.after(1)
+    names = [vocabulary.words(cell) for cell in cells]
     nouns = vocabulary.NODES - {"v"}
     worded = all(parts and parts[0].removesuffix("s") in nouns for parts in names)
     numbered = any(part.isdigit() or len(part) == 1 for part in names[0])

@@ -2,25 +2,30 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.tables import names as vocabulary
-from ensemble_dask.networks.tables.numbers import is_missing, is_number
+from ensemble_dask.networks.tables.contents import (
+    are_timestamps,
+    is_numeric,
+    kind,
+    looks_like_matrix,
+    never_falls,
+    overlap,
+    rival_ends,
+)
 from ensemble_dask.networks.text import excerpt
 
 Wanted = Sequence[str | int]
-# Columns are judged by this many rows, from all over the table.
-SAMPLE_ROWS = 5000
 
 _DIRECTIONS = ({"directed"}, {"undirected"}, {"directed", "undirected"})
 _ARROWS = {"->", "--", "→"}
-_INTEGER = re.compile(r"-?[0-9]{1,30}")
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d")
+# Names for the ends of an arc that also name the ends of a span of time.
+_SPANS = {("from", "to"), ("start", "end"), ("in", "out")}
 
 
 @dataclass
@@ -32,6 +37,7 @@ class Columns:
     weight: int | None = None
     direction: int | None = None
     weight_problem: str | None = None
+    doubts: list[str] = field(default_factory=list)
 
     def describe(self, names: Sequence[str] | None) -> str:
         """What was taken from where, for the notice."""
@@ -42,11 +48,6 @@ class Columns:
 
         nodes = f"nodes from columns {title(self.tail)} and {title(self.head)}"
         return nodes if self.weight is None else f"{nodes}, weights from {title(self.weight)}"
-
-
-def sample_rows(count: int) -> np.ndarray:
-    """Evenly spaced rows. The first rows of a sorted table would show only its first nodes."""
-    return np.linspace(0, count - 1, min(count, SAMPLE_ROWS)).round().astype(np.int64)
 
 
 def parse_wanted(columns: Any) -> list[str | int] | None:
@@ -118,8 +119,64 @@ def _position(where: str, column: str | int, names: Sequence[str] | None, width:
 
 
 def _named_ends(where: str, names: Sequence[str], sample: list[list[str]]) -> tuple[int, int]:
-    if ends := vocabulary.named_ends(names) or vocabulary.twin_ends(names):
+    if ends := vocabulary.named_ends(names):
+        _refuse_times(where, names, sample, ends)
         return ends
+    if (start := vocabulary.first_neighbour(names)) is not None:
+        raise InputError(
+            f"{where}: the columns {_listed(names[start:])} may list the neighbours of a node; "
+            "keep only those and the node's and pass --format adjlist, or else name the two "
+            "nodes of an edge with --columns"
+        )
+    if ends := vocabulary.twin_ends(names):
+        return ends
+    _refuse_matrix(where, sample)
+    first, second = _likely_ends(where, names, sample)
+    # One name may give the direction, as in "case, infector".
+    backwards = vocabulary.role(names[first]) > vocabulary.role(names[second])
+    return (second, first) if backwards else (first, second)
+
+
+def _refuse_times(
+    where: str, names: Sequence[str], sample: list[list[str]], ends: tuple[int, int]
+) -> None:
+    """Refuse columns such as "start" and "end" that may say when a contact lasted."""
+    meanings = [vocabulary.words(name) for name in names]
+    start, end = ends[::-1] if meanings[ends[0]] == ["out"] else ends
+    span = (*meanings[start], *meanings[end])
+    if span not in _SPANS:
+        return
+    others = [
+        column
+        for column, name in enumerate(names)
+        if not set(meanings[column]) & set(span)
+        if not (vocabulary.is_other_name(name) or vocabulary.is_amount_name(name))
+    ]
+    if len(others) < 2:
+        return
+    pair = [names[column] for column in others[:2]]
+    worded = vocabulary.twin_ends(pair) or all(map(vocabulary.is_node_name, pair))
+    like_nodes = worded or overlap(sample[others[0]], sample[others[1]]) > 0
+    # A list of edges may also put the lower node first, but then its attributes come after it.
+    rivals = like_nodes and (span[0] != "from" or others[1] < start)
+    if kind(sample[start]) == "date" or (
+        (rivals or are_timestamps(sample[start])) and never_falls(sample[start], sample[end])
+    ):
+        raise InputError(
+            f"{where}: {_listed([names[start], names[end]])} could be the two nodes, or the "
+            f"times of a contact between {_listed(pair)}; name the nodes with --columns"
+        )
+
+
+def _refuse_matrix(where: str, sample: list[list[str]]) -> None:
+    if looks_like_matrix(sample):
+        raise InputError(
+            f"{where}: this looks like a matrix, but not a square one with the same nodes on both "
+            "sides; complete it, or pass --columns if it is an edge list"
+        )
+
+
+def _likely_ends(where: str, names: Sequence[str], sample: list[list[str]]) -> tuple[int, int]:
     meanings = [vocabulary.words(name) for name in names]
     if meanings[:2] == [["id"], ["label"]]:
         raise InputError(
@@ -132,18 +189,18 @@ def _named_ends(where: str, names: Sequence[str], sample: list[list[str]]) -> tu
         column
         for column, name in enumerate(names)
         if not vocabulary.is_other_name(name) and not vocabulary.is_weight_name(name)
-        if not (vocabulary.is_amount_name(name) and _is_numeric(sample[column]) and column > 1)
+        if not (vocabulary.is_amount_name(name) and is_numeric(sample[column]) and column > 1)
     ]
     if len(candidates) > 2 and meanings[candidates[0]] == ["id"]:
         serial = len(set(sample[candidates[0]])) == len(sample[candidates[0]])
-        if serial and _overlap(*(sample[column] for column in candidates[1:3])) > 0:
+        if serial and overlap(*(sample[column] for column in candidates[1:3])) > 0:
             del candidates[0]
     if len(candidates) == 2 or (
-        len(candidates) > 2 and _rival([sample[column] for column in candidates[:3]]) is None
+        len(candidates) > 2 and rival_ends([sample[column] for column in candidates[:3]]) is None
     ):
         return candidates[0], candidates[1]
-    worded = [column for column in candidates if _kind(sample[column]) == "text"]
-    if len(worded) == 2 and _overlap(sample[worded[0]], sample[worded[1]]) > 0:
+    worded = [column for column in candidates if kind(sample[column]) == "text"]
+    if len(worded) == 2 and overlap(sample[worded[0]], sample[worded[1]]) > 0:
         return worded[0], worded[1]
     raise InputError(
         f"{where}: it is ambiguous which of the columns {_listed(names)} hold the two nodes; "
@@ -168,10 +225,10 @@ def _choose_weight(
     numeric = [
         column
         for column in others
-        if _is_numeric(sample[column])
+        if is_numeric(sample[column])
         and not vocabulary.is_other_name(names[column])
         and not set(vocabulary.words(names[column])) & {"id", "index", "code"}
-        and (vocabulary.is_amount_name(names[column]) or not _are_timestamps(sample[column]))
+        and (vocabulary.is_amount_name(names[column]) or not are_timestamps(sample[column]))
     ]
     amounts = [column for column in numeric if vocabulary.is_amount_name(names[column])]
     if len(amounts or numeric) == 1:
@@ -187,9 +244,10 @@ def _by_content(where: str, sample: list[list[str]]) -> Columns:
     if len(sample) == 2:
         return Columns(0, 1)
     if set(sample[1]) <= _ARROWS:
-        weight = 3 if len(sample) > 3 and _is_numeric(sample[3]) else None
+        weight = 3 if len(sample) > 3 and is_numeric(sample[3]) else None
         return Columns(0, 2, weight=weight, direction=1)
-    if rival := _rival(sample[:3]):
+    _refuse_matrix(where, sample)
+    if rival := rival_ends(sample[:3]):
         first, second = rival
         example = " ".join(column[0] for column in sample[:6])
         raise InputError(
@@ -197,75 +255,15 @@ def _by_content(where: str, sample: list[list[str]]) -> Columns:
             f"and {second} look more like nodes than 0 and 1; say which with "
             f"--columns {first},{second} or --columns 0,1 (a third position gives the weight)"
         )
-    has_weights = _is_numeric(sample[2]) and not _are_timestamps(sample[2])
-    return Columns(0, 1, weight=2 if has_weights else None)
-
-
-def _rival(sample: list[list[str]]) -> tuple[int, int] | None:
-    """A pair among three columns that is at least as likely to hold the nodes as the first two."""
-    first, second, third = sample
-    kinds = [_kind(column) for column in sample]
-    expected = _overlap(first, second)
-    # A relation between the two nodes, as in "a knows b".
-    relation = kinds[2] == "text" or (kinds[2] == "integer" and len(set(second)) <= 3)
-    alike = kinds[0] == kinds[2] and kinds[1] == "text"
-    if relation and alike and _overlap(first, third) > 2 * expected:
-        return 0, 2
-    if kinds[1] != kinds[2] or kinds[1] not in ("integer", "text"):
-        return None
-    shared = _overlap(second, third)
-    if kinds[0] in ("decimal", "date") or (kinds[0], kinds[1]) == ("integer", "text"):
-        return (1, 2) if expected == 0 and (shared > 0 or kinds[0] != "integer") else None
-    if kinds[1] == "text":
-        return (1, 2) if shared > 2 * expected else None
-    if _are_timestamps(first) and not _are_timestamps(second):
-        return 1, 2
-    loops = [sum(map(str.__eq__, *pair)) for pair in ((first, second), (second, third))]
-    numbers = [int(cell) for cell in first if _INTEGER.fullmatch(cell)]
-    rising = all(a <= b for a, b in pairwise(numbers)) and len(set(numbers)) > 1
-    # Times that count from 0 look like nodes, except that they make self-loops by chance.
-    if shared > 0.5 and loops[0] >= 3 and loops[1] == 0 and rising:
-        return 1, 2
-    if shared >= 0.25 and shared > 2 * expected and loops[1] == 0 and len(first) >= 3:
-        if len(first) < 20:
-            return (1, 2) if rising and _overlap(first, third) == 0 else None
-        return (1, 2) if rising or shared > 0.5 else None
-    return None
-
-
-def _kind(cells: list[str]) -> str:
-    filled = [cell for cell in cells[:200] if not is_missing(cell)] or ["?"]
-    for kind, test in (("integer", _INTEGER.fullmatch), ("date", _DATE.match)):
-        if all(map(test, filled)):
-            return kind
-    return "decimal" if all(map(is_number, filled)) else "text"
-
-
-def _is_numeric(cells: list[str]) -> bool:
-    filled = [cell for cell in cells[:200] if not is_missing(cell)]
-    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
-
-
-def _are_timestamps(cells: list[str]) -> bool:
-    """Whether all cells are Unix times from 1990 to 2040, in seconds or milliseconds."""
-    if not cells or not all(re.fullmatch(r"[0-9]{9,13}(\.[0-9]+)?", cell) for cell in cells):
-        return False
-    low, high = min(map(float, cells)), max(map(float, cells))
-    return any(6.3e8 * unit < low and high < 2.2e9 * unit for unit in (1, 1000))
-
-
-def _overlap(first: list[str], second: list[str]) -> float:
-    """The share of their values that two columns have in common."""
-    one, other = set(first) - {""}, set(second) - {""}
-    share = len(one & other) / max(len(one | other), 1)
-    if len(first) < SAMPLE_ROWS or not all(map(_INTEGER.fullmatch, one | other)):
-        return share
-    # Samples of a large network have few nodes in common, but their numbers span one range.
-    ranges = [
-        np.quantile([float(c) for c in cells if c] or 0, (0.1, 0.9)) for cells in (first, second)
-    ]
-    lows, highs = zip(*ranges, strict=True)
-    return max(share, (min(highs) - max(lows)) / max(max(highs) - min(lows), 1))
+    has_weights = is_numeric(sample[2]) and not are_timestamps(sample[2])
+    columns = Columns(0, 1, weight=2 if has_weights else None)
+    if not all(map(are_timestamps, sample[3:])):
+        columns.doubts.append(
+            f"there are {len(sample)} columns and no header, and the first two were taken for the "
+            f"nodes of an edge; confirm that with --columns 0,1{',2' * has_weights}, or pass "
+            "--format adjlist or --format matrix"
+        )
+    return columns
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -10,13 +10,8 @@ from ensemble_dask.errors import InputError
 from ensemble_dask.networks import limits
 from ensemble_dask.networks.assemble import Listing
 from ensemble_dask.networks.labels import label_array
-from ensemble_dask.networks.tables.columns import (
-    SAMPLE_ROWS,
-    Columns,
-    Wanted,
-    choose_columns,
-    sample_rows,
-)
+from ensemble_dask.networks.tables.columns import Columns, Wanted, choose_columns
+from ensemble_dask.networks.tables.contents import SAMPLE_ROWS, sample_rows
 from ensemble_dask.networks.tables.header import Header, find_header
 from ensemble_dask.networks.tables.nodes import as_integers, number_nodes
 from ensemble_dask.networks.tables.numbers import is_missing, is_number, parse_weights
@@ -62,7 +57,7 @@ def read_edge_list(table: Table, wanted: Wanted | None) -> Listing:
     listing.notes += notes
     _apply(statement, listing, table.name)
     if header.names is None:
-        _doubt_first_row(listing, body)
+        _doubt_first_row(listing, body, columns)
     return listing
 
 
@@ -158,6 +153,7 @@ def _listing(body: Table, columns: Columns) -> Listing:
         )
     labels, codes = number_nodes(ends, lambda cell: body.where(cell // 2))
     listing = Listing(labels, codes[::2], codes[1::2], weight_problem=columns.weight_problem)
+    listing.doubts += columns.doubts
     if columns.weight is not None:
         listing.weights, listing.weight_problem = parse_weights(
             body.column(columns.weight), body.where, body.separator
@@ -197,10 +193,10 @@ def _apply(statement: Statement, listing: Listing, name: str) -> None:
         listing.labels = np.arange(1, max(sizes) + 1)
 
 
-def _doubt_first_row(listing: Listing, body: Table) -> None:
+def _doubt_first_row(listing: Listing, body: Table, columns: Columns) -> None:
     """Warn of a first edge that touches no other, since it may be a header in unknown words."""
-    first = body.row(0)
-    if listing.labels.dtype != object or len(body) < 3 or all(map(is_number, first[:2])):
+    first = [body.row(0)[column] for column in (columns.tail, columns.head)]
+    if listing.labels.dtype != object or len(body) < 3 or all(map(is_number, first)):
         return
     ends = listing.tails[0], listing.heads[0]
     if any((side[1:] == end).any() for side in (listing.tails, listing.heads) for end in ends):
@@ -211,5 +207,5 @@ def _doubt_first_row(listing: Listing, body: Table) -> None:
     if apart[0] and apart[1:].mean() < 0.25:
         listing.doubts.append(
             f"{body.place(0)} was read as an edge, though its nodes appear nowhere else; if it is "
-            f"a header, pass --columns {excerpt(','.join(first[:2]))}"
+            f"a header, pass --columns {excerpt(','.join(first))} or remove it"
         )

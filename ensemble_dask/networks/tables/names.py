@@ -29,6 +29,7 @@ _NEITHER = _set(
     "distance dist length cost lat latitude lon lng longitude key unnamed timeset note notes "
     "comment color colour sign"
 )
+_NEIGHBOURS = _set("friend alter contact partner neighbor neighbour nomination")
 _TWINS = (("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v"), ("x", "y"), ("one", "two"))
 
 
@@ -73,6 +74,22 @@ def twin_ends(names: Sequence[str]) -> tuple[int, int] | None:
             if stem or one in "iu":
                 return first, parts.index([*stem, other])
     return None
+
+
+def first_neighbour(names: Sequence[str]) -> int | None:
+    """Where columns such as friend1 and friend2 begin, after one that says whose they are."""
+    parts = [words(name) for name in names]
+    for column, name in enumerate(parts):
+        numbered = len(name) == 2 and name[0] in _NEIGHBOURS and name[1] == "1"
+        if numbered and [name[0], "2"] in parts and not all(map(is_other_name, names[:column])):
+            return column
+    return None
+
+
+def role(name: str) -> int:
+    """-1 for a name that is that of an arc's tail, 1 for that of its head, and otherwise 0."""
+    parts = set(words(name))
+    return bool(parts & HEADS) - bool(parts & TAILS) if is_node_name(name) else 0
 
 
 def are_twins(first: str, second: str) -> bool:

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +9,26 @@ import pyarrow as pa
 from ensemble_dask.errors import InputError
 from ensemble_dask.networks.tables.dialect import Dialect, sniff
 from ensemble_dask.networks.tables.header import MOST_TITLE_ROWS, SAMPLE_ROWS, with_row_names
-from ensemble_dask.networks.tables.names import same_name
+from ensemble_dask.networks.tables.names import words
 from ensemble_dask.networks.tables.numbers import is_missing, is_number, parse_numbers
 from ensemble_dask.networks.tables.split import split
 from ensemble_dask.networks.tables.table import Table
-from ensemble_dask.networks.text import Text
+from ensemble_dask.networks.text import Text, excerpt
+
+Observations = tuple[np.ndarray, np.ndarray | None]
+"""Values, and how often each was seen; None if each was seen once."""
+
+_logger = logging.getLogger(__name__)
+_IDS = [
+    {word}
+    for word in ("index", "row", "node", "case", "patient", "person", "participant", "subject")
+]
+_COUNTS = {
+    *("count", "counts", "n", "number", "freq", "frequency", "cases", "nodes", "patients"),
+    *("people", "p", "prob", "probability", "share", "fraction", "proportion", "percent"),
+}
+# "Number of days" is no count.
+_UNITS = ("minutes", "hours", "days", "weeks", "contacts", "partners")
 
 
 def finite_numbers(table: Table, cells: pa.ChunkedArray) -> np.ndarray:
@@ -38,14 +52,14 @@ def split_numbers(text: Text) -> Table:
     return table
 
 
-def number_rows(table: Table, first: Sequence[str]) -> np.ndarray:
-    """The columns of numbers below any title and header."""
+def observations(table: Table, what: str) -> Observations:
+    """The values below any title and header, and their counts if a column holds those."""
     rows = table.head(SAMPLE_ROWS)
     top = _first_number_row(rows)
     if top == len(table):
         raise InputError(f"{table.name}: there are no numbers in it")
     if top:
-        logging.getLogger(__name__).info("%s: the numbers begin here", table.where(top))
+        _logger.info("%s: the numbers begin here", table.where(top))
     body = table.after(top)
     header = top - 1 - (top > 1 and all(re.fullmatch(r"|[(\[].*", c) for c in rows[top - 1]))
     names = with_row_names(table, rows, header) if top else []
@@ -57,16 +71,45 @@ def number_rows(table: Table, first: Sequence[str]) -> np.ndarray:
             f"{body.where(row)}: there are {body.widths[row]} cells where the rows above have "
             f"{len(columns)}; give every row the same number"
         )
-    if len(names) == len(columns) > 1:
+    is_named = len(names) == len(columns) > 1
+    if is_named:
+        columns = _named_columns(table.where(header), names, rows[top:], what)
+    elif len(columns) > 2:
+        raise InputError(
+            f"{body.where(0)}: there are {len(columns)} columns; write one {what} on each line, "
+            "alone or with its count"
+        )
+    values, *counts = (finite_numbers(body, body.column(column)) for column in columns)
+    if counts and not is_named:
+        _logger.warning(
+            f'%s: each row was read as a {what} and its count; the header "{what},count" confirms '
+            f'that, and "id,{what}" says that the first column only numbers the rows',
+            table.name,
+        )
+    return values, counts[0] if counts else None
+
+
+def _named_columns(where: str, names: list[str], rows: list[list[str]], what: str) -> list[int]:
+    """The column of values, and then that of counts if there is one."""
+    values, counts = [], []
+    for column, name in enumerate(names):
+        parts = set(words(name))
         # pandas and R number the rows in a first column without a name.
-        columns = [
-            column
-            for column in columns
-            if (names[column] or column > 0)
-            and any(is_number(cell) for row in rows[top:] for cell in row[column : column + 1])
-        ] or columns
-        columns.sort(key=lambda column: not any(same_name(names[column], name) for name in first))
-    return np.column_stack([finite_numbers(body, body.column(column)) for column in columns])
+        if (column == 0 and not name) or "id" in parts or parts - {"number", "no"} in _IDS:
+            continue
+        if parts & _COUNTS and not parts & {what, *_UNITS}:
+            counts.append(column)
+        else:
+            values.append(column)
+    # Of several columns, those of text describe the observations.
+    filled = [c for c in values if any(is_number(cell) for row in rows for cell in row[c : c + 1])]
+    values = filled or values
+    if len(values) != 1:
+        raise InputError(
+            f"{where}: it is unclear which of {', '.join(excerpt(n, 30) for n in names[:12])} is "
+            f'the {what}; keep one column of numbers, or two called "{what}" and "count"'
+        )
+    return values + counts[:1]
 
 
 def _first_number_row(rows: list[list[str]]) -> int:
