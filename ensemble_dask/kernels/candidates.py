@@ -16,11 +16,13 @@ from ensemble_dask.kernels.arc_batches import (
     NODE_BATCH,
     Arcs,
     Nodes,
+    draw_nodes,
     keep_at_most,
     keep_transmitting,
     list_arcs,
     new_arcs,
     new_nodes,
+    prefetch_arcs,
 )
 from ensemble_dask.kernels.frontier import Events, drop_superseded, new_events, put, take_earliest
 from ensemble_dask.kernels.jit import inline, kernel
@@ -33,7 +35,7 @@ from ensemble_dask.kernels.mismatches import (
     snapshot_time,
 )
 from ensemble_dask.kernels.random import Key, realization_key
-from ensemble_dask.kernels.weights import Law, draw_courses
+from ensemble_dask.kernels.weights import Law
 
 # The entries of Rivals.counts.
 _FRONTIER, _USED, _FULL = range(3)
@@ -172,8 +174,7 @@ def _admit(law: Law, observation: Observation, rivals: Rivals, first: int, stop:
         goes_on = rivals.certain[case >> uint64(32)] <= observation.limit
         count += goes_on & (due.time[i] == rivals.time[cell])
     for node in nodes.node[:count]:
-        prefetch(law.heads, law.first_arc[node])
-        prefetch(law.heads, law.first_arc[node + uint64(1)] - 1)
+        prefetch_arcs(law, law.first_arc[node])
     return count
 
 
@@ -199,7 +200,7 @@ def _expand(
 ) -> None:
     use_wide_vectors()
     nodes, arcs, listed = rivals.nodes, rivals.arcs, 0
-    draw_courses(law, key, nodes.node[:n_nodes], nodes.latency, nodes.period)
+    draw_nodes(law, key, nodes, n_nodes)
     _score(observation, time, rivals, n_nodes)
     for slot in range(n_nodes):
         end = law.first_arc[nodes.node[slot] + uint64(1)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ensemble_dask.kernels.delays import Delay, delay_at
+from ensemble_dask.kernels.delays import Delay, delay_at, rescaled
 from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.random import (
     arc_period_counter,
@@ -95,7 +95,7 @@ def new_components(n_nodes: int, n_arcs: int) -> Components:
 
 @inline
 def _transmits(delay: Delay, levels: Levels, level: int, hazard: float, period: float) -> bool:
-    scaled = Delay(delay.kind, levels.scale[level], delay.pieces, delay.guide, delay.first_cell)
+    scaled = rescaled(delay, levels.scale[level])
     time = delay_at(scaled, hazard / levels.factor[level])
     return time <= period and time < np.inf
 

@@ -15,6 +15,8 @@ EXPONENTIAL, GEOMETRIC, FIXED, TABULATED = range(4)
 
 GUIDE_SHIFT = 45
 """The top bits of a hazard name its cell in the guide: 128 cells for each power of two."""
+SURVIVAL_SHIFT = 48
+"""The top bits of a time name its entry in `Delay.survival`: 16 for each power of two."""
 
 
 class Delay(NamedTuple):
@@ -26,6 +28,13 @@ class Delay(NamedTuple):
     guide: np.ndarray
     """The piece that holds the start of each cell."""
     first_cell: int
+    survival: np.ndarray = np.empty(0)
+    """Empty, or for each time a number s such that any hazard above -ln s gives a longer delay."""
+
+
+@inline
+def rescaled(delay: Delay, scale: float) -> Delay:
+    return Delay(delay.kind, scale, delay.pieces, delay.guide, delay.first_cell, delay.survival[:0])
 
 
 @inline
@@ -49,6 +58,11 @@ def _tabulated(delay: Delay, hazard: float) -> float:
     value = fma(fma(pieces[low, 7], x, pieces[low, 6]), x, pieces[low, 5])
     value = fma(fma(fma(value, x, pieces[low, 4]), x, pieces[low, 3]), x, pieces[low, 2])
     return max(value, 0.0)
+
+
+@inline
+def least_survival(delay: Delay, time: float) -> float:
+    return delay.survival[np.uint64(float_bits(abs(time)) >> SURVIVAL_SHIFT)]
 
 
 @inline

@@ -1,6 +1,6 @@
 """The tentative infections of a search, from which the earliest are taken in batches.
 
-The frontier is an unsorted pile. A batch is all entries up to the least of a few sampled
+The frontier is an unsorted pile. A batch is all entries up to an early one of a few sampled
 times, so it needs no scale and works for delays of any size. The same arrays can also be
 kept as a binary heap.
 """
@@ -19,7 +19,7 @@ from ensemble_dask.kernels.machine import (
     use_wide_vectors,
 )
 
-_SAMPLES = 12
+_SAMPLES = 32
 
 
 class Events(NamedTuple):
@@ -51,13 +51,23 @@ def _pack(target: Events, at: int, source: Events, start: int, chosen: int) -> N
     pack_block(target.node, at, source.node, start, chosen)
 
 
+@inline
+def _early_time(pile: Events, size: int) -> float:
+    """The third of the sampled times, which scatters less than the least of fewer would."""
+    first = second = third = np.inf
+    for i in range(0, size, max(2, size // _SAMPLES)):
+        time = pile.time[uint64(i)]
+        third = min(third, max(second, time))
+        second = min(second, max(first, time))
+        first = min(first, time)
+    return third
+
+
 @kernel
 def take_earliest(pile: Events, size: int, batch: Events) -> int:
     """Move the earliest entry, and about a tenth of the pile with it, into ``batch``."""
     use_wide_vectors()
-    threshold = np.inf
-    for i in range(0, size, max(2, size // _SAMPLES)):
-        threshold = min(threshold, pile.time[uint64(i)])
+    threshold = _early_time(pile, size)
     taken = 0
     for start in range(0, size, LANES):
         present = lanes_before(size, start)

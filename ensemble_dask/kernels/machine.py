@@ -1,6 +1,6 @@
 """Processor operations that Numba does not offer, as portable LLVM intrinsics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -154,23 +154,53 @@ def pack_block(typing: Any, target: Any, at: Any, source: Any, start: Any, chose
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         to = entry_address(context, builder, target, args[0], args[1])
         block = load_vector(builder, entry_address(context, builder, source, args[2], args[3]))
-        has_compress = "+avx512f" in context.codegen().magic_tuple()[2]
-        (_pack_by_vector if has_compress else _pack_by_entry)(builder, to, block, args[4])
+        features = context.codegen().magic_tuple()[2].split(",")
+        if "+avx512f" in features:
+            _pack_by_compression(builder, to, block, args[4])
+        elif "+avx2" in features:
+            _pack_by_permutation(builder, to, block, args[4])
+        else:
+            _pack_by_entry(builder, to, block, args[4])
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.int64), generate
 
 
-def _pack_by_vector(builder: Any, to: Any, block: Any, chosen: Any) -> None:
-    width = LANES // 2 if block.type.element == ir.DoubleType() else LANES
-    name = f"llvm.x86.avx512.mask.compress.v{width}{block.type.element.intrinsic_name}"
+def _parts(builder: Any, block: Any, chosen: Any, width: int) -> Iterator[tuple[Any, Any]]:
+    """A block in vectors of ``width`` entries, each with its bits of ``chosen``."""
     for first in range(0, LANES, width):
         lanes = ir.Constant(ir.VectorType(_I32, width), list(range(first, first + width)))
-        part = builder.shuffle_vector(block, block, lanes)
-        bits = builder.trunc(builder.lshr(chosen, _I64(first)), ir.IntType(width))
-        mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), width))
+        bits = builder.and_(builder.lshr(chosen, _I64(first)), _I64((1 << width) - 1))
+        yield builder.shuffle_vector(block, block, lanes), bits
+
+
+def _pack_by_compression(builder: Any, to: Any, block: Any, chosen: Any) -> None:
+    width = LANES // 2 if block.type.element == ir.DoubleType() else LANES
+    name = f"llvm.x86.avx512.mask.compress.v{width}{block.type.element.intrinsic_name}"
+    for part, bits in _parts(builder, block, chosen, width):
+        mask = builder.trunc(bits, ir.IntType(width))
+        mask = builder.bitcast(mask, ir.VectorType(ir.IntType(1), width))
         store_vector(builder, _declare(builder, name, part.type, [part, part, mask]), to)
-        to = builder.gep(to, [builder.ctpop(builder.zext(bits, _I64))])
+        to = builder.gep(to, [builder.ctpop(bits)])
+
+
+def _pack_by_permutation(builder: Any, to: Any, block: Any, chosen: Any) -> None:
+    """A table gives, for each choice of entries, the order of eight 32-bit words that packs it."""
+    words = 2 if block.type.element == ir.DoubleType() else 1
+    width, vector = 8 // words, ir.VectorType(_I32, 8)
+    orders = [
+        sorted(range(8), key=lambda word: not bits >> word // words & 1)
+        for bits in range(1 << width)
+    ]
+    table = cgutils.make_bytearray(bytes(word for order in orders for word in order))
+    table = cgutils.global_constant(builder, "pack_orders", table)
+    table = builder.bitcast(table, _I64.as_pointer())
+    for part, bits in _parts(builder, block, chosen, width):
+        order = builder.load(builder.gep(table, [bits]), align=1)
+        order = builder.zext(builder.bitcast(order, ir.VectorType(ir.IntType(8), 8)), vector)
+        arguments = [builder.bitcast(part, vector), order]
+        store_vector(builder, _declare(builder, "llvm.x86.avx2.permd", vector, arguments), to)
+        to = builder.gep(to, [builder.ctpop(bits)])
 
 
 def _pack_by_entry(builder: Any, to: Any, block: Any, chosen: Any) -> None:

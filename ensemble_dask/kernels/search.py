@@ -17,11 +17,13 @@ from ensemble_dask.kernels.arc_batches import (
     NODE_BATCH,
     Arcs,
     Nodes,
+    draw_nodes,
     keep_at_most,
     keep_transmitting,
     list_arcs,
     new_arcs,
     new_nodes,
+    prefetch_arcs,
 )
 from ensemble_dask.kernels.frontier import (
     Events,
@@ -36,7 +38,7 @@ from ensemble_dask.kernels.jit import inline, kernel
 from ensemble_dask.kernels.machine import LANES, prefetch, use_wide_vectors
 from ensemble_dask.kernels.memory import on_huge_pages
 from ensemble_dask.kernels.random import Key, realization_key
-from ensemble_dask.kernels.weights import Law, draw_courses
+from ensemble_dask.kernels.weights import Law
 
 # The entries of Search.counts.
 _FRONTIER, _REACHED, _CREDIT = range(3)
@@ -162,7 +164,7 @@ def _expand(
     use_wide_vectors()
     nodes, arcs = search.nodes, search.arcs
     n_nodes = _admit(law, search, first, stop)
-    draw_courses(law, key, nodes.node[:n_nodes], nodes.latency, nodes.period)
+    draw_nodes(law, key, nodes, n_nodes)
     n_arcs = 0
     for slot in range(n_nodes):
         tail = nodes.node[slot]
@@ -191,8 +193,7 @@ def _admit(law: Law, search: Search, first: int, stop: int) -> int:
     for slot in range(count):
         node = nodes.node[slot]
         arc, end = law.first_arc[node], law.first_arc[node + uint64(1)]
-        prefetch(law.heads, arc)
-        prefetch(law.heads, end - 1)
+        prefetch_arcs(law, arc)
         is_new = 1 - np.int64(search.expanded[node])
         search.expanded[node] = 1
         search.reached[uint64(n_reached)] = node
@@ -220,8 +221,8 @@ def _keep_timely(search: Search, count: int, horizon: float) -> int:
     for i in range(count):
         prefetch(search.time, arcs.head[i])
     for i in range(count):
-        arcs.period[i] = min(search.time[arcs.head[i]], horizon)
-    return keep_at_most(arcs, count, arcs.period)
+        arcs.limit[i] = min(search.time[arcs.head[i]], horizon)
+    return keep_at_most(arcs, count, arcs.limit)
 
 
 @inline

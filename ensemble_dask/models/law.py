@@ -7,11 +7,11 @@ import numpy as np
 from ensemble_dask.checks import real_number
 from ensemble_dask.digests import digest
 from ensemble_dask.errors import InputError
-from ensemble_dask.kernels.delays import Delay
+from ensemble_dask.kernels.delays import FIXED, SURVIVAL_SHIFT, TABULATED, Delay
 from ensemble_dask.kernels.memory import on_huge_pages
 from ensemble_dask.kernels.random import LARGEST_EXPONENTIAL, SMALLEST_EXPONENTIAL
 from ensemble_dask.kernels.weights import Law
-from ensemble_dask.models.delays import Distribution
+from ensemble_dask.models.delays import NEVER, Distribution
 from ensemble_dask.models.node_values import node_values
 from ensemble_dask.models.sir import SIR
 from ensemble_dask.networks.network import Network
@@ -31,12 +31,16 @@ def build_law(network: Network, model: SIR, mapping: str, seed: int) -> tuple[La
         with np.errstate(divide="ignore"):
             recovery_rate = -np.log1p(-recovery_rate)
     delays = model._delays
+    transmission = compile_delay(delays.transmission, arc_rate)
+    # The bound serves where a node's arcs share one period and one rate, and some of them fail.
+    if mapping == "exact" and len(arc_rate) == 0 and delays.recovery != NEVER:
+        transmission = transmission._replace(survival=_survival_bounds(transmission))
     law = Law(
         **arcs_of(network),
         arc_rate=arc_rate,
         # Adding 0 turns a rate of -0.0, which would give a delay of -inf, into 0.
         recovery_rate=recovery_rate + 0.0,
-        transmission=compile_delay(delays.transmission, arc_rate),
+        transmission=transmission,
         recovery=compile_delay(delays.recovery, np.empty(0)),
         latent=compile_delay(delays.latent, np.empty(0)),
         mean_field=mapping == "mean-field",
@@ -82,3 +86,22 @@ def compile_delay(delay: Distribution, rates: np.ndarray) -> Delay:
     return delay.compile(
         SMALLEST_EXPONENTIAL / rates.max(initial=1.0), 1.01 * LARGEST_EXPONENTIAL / slowest
     )
+
+
+def _survival_bounds(delay: Delay) -> np.ndarray:
+    """`Delay.survival`, with margins far above the rounding of the kernels."""
+    if delay.kind == FIXED:
+        return np.empty(0)
+    cells = np.arange(1, (np.float64(np.inf).view(np.int64) >> SURVIVAL_SHIFT) + 1)
+    ends = np.append((cells << SURVIVAL_SHIFT).view(np.float64), np.inf)
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        if delay.kind == TABULATED:
+            start, terms = delay.pieces[:, 0], delay.pieces[:, 2:]
+            least = terms[:, 0] + np.minimum(terms[:, 1:], 0).sum(axis=1)
+            least -= 1e-12 * np.abs(terms).sum(axis=1)
+            least = np.where(terms[:, 0] == np.inf, np.inf, np.fmax(least, 0))
+            least_from = np.minimum.accumulate(least[::-1])[::-1]
+            hazard = np.append(start, np.inf)[np.searchsorted(least_from, ends, side="right")]
+        else:
+            hazard = ends / delay.scale
+        return np.exp(-hazard) * (1 - 1e-12)
