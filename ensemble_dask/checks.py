@@ -13,7 +13,7 @@ from ensemble_dask.errors import InputError
 
 def whole_number(name: str, value: Any, *, least: int = 0, most: int = 2**63 - 1) -> int:
     """An integer in a range. A float such as 1e4 counts if it is whole."""
-    if not _is_number(value) or not math.isfinite(value) or value != int(value):
+    if not _is_number(value) or not -math.inf < value < math.inf or value != int(value):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if value < least:
         raise InputError(f"{name} must be at least {least}, not {value}")
@@ -57,6 +57,10 @@ def time_grid(times: Any) -> np.ndarray:
     return grid
 
 
+def check_horizon(horizon: Any) -> float:
+    return math.inf if horizon is None else real_number("horizon", horizon, finite=False)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r:.60}")
@@ -73,7 +77,3 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def check_horizon(horizon: Any) -> float:
-    return math.inf if horizon is None else real_number("horizon", horizon, finite=False)

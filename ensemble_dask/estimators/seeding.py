@@ -67,20 +67,27 @@ def search_with_immune(ensemble: Ensemble, seeding: Seeding) -> Search:
 
 def choose_times(ensemble: Ensemble, seeding: Seeding, times: Any, horizon: float) -> np.ndarray:
     """The user's times, or an even grid to the horizon or to the end of some pilot outbreaks."""
-    if times is not None:
-        grid = time_grid(times)
-        if grid[-1] > horizon:
-            raise InputError(f"the time {grid[-1]:g} is past the horizon, {horizon:g}")
+    if (grid := given_times(times, horizon, whole=ensemble.model.discrete)) is not None:
         return grid
-    if horizon < math.inf:
-        grid = even_grid(horizon, whole=ensemble.model.discrete)
-        return np.append(grid[grid < horizon], horizon)
     events = np.empty(_PILOT_CASES + ensemble.network.n_nodes)
     search = search_with_immune(ensemble, seeding)
     count = pilot_events(ensemble._law, _PILOT_REALIZATIONS, seeding, search, _PILOT_CASES, events)
     # Under heavy tails the very last event would squeeze all the others into one interval.
     end = min(1.1 * events[:count].max(), 3 * np.quantile(events[:count], 0.999, method="higher"))
     return even_grid(end or events[:count].max() or 1.0, whole=ensemble.model.discrete)
+
+
+def given_times(times: Any, horizon: float, *, whole: bool) -> np.ndarray | None:
+    """The times that the user's arguments decide, if they do."""
+    if times is not None:
+        grid = time_grid(times)
+        if grid[-1] > horizon:
+            raise InputError(f"the time {grid[-1]:g} is past the horizon, {horizon:g}")
+        return grid
+    if horizon < math.inf:
+        grid = even_grid(horizon, whole=whole)
+        return np.append(grid[grid < horizon], horizon)
+    return None
 
 
 def even_grid(end: float, *, whole: bool) -> np.ndarray:

@@ -18,9 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from ensemble_dask.checks import time_grid
 from ensemble_dask.errors import InputError
-from ensemble_dask.estimators.seeding import even_grid
+from ensemble_dask.estimators.seeding import even_grid, given_times
 from ensemble_dask.on_the_fly.outbreak import Outbreak
 
 # The entries of z. The state begins with their means, with ln L for L, and the mean of P.
@@ -186,13 +185,7 @@ def _second_moments(state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def choose_times(outbreak: Outbreak, times: Any, horizon: float = np.inf) -> np.ndarray:
     """The user's times, or an even grid to the horizon or past the end of the mean outbreak."""
-    if times is not None:
-        grid = time_grid(times)
-        if grid[-1] > horizon:
-            raise InputError(f"the time {grid[-1]:g} is past the horizon, {horizon:g}")
+    if (grid := given_times(times, horizon, whole=False)) is not None:
         return grid
-    if horizon < np.inf:
-        grid = even_grid(horizon, whole=False)
-        return np.append(grid[grid < horizon], horizon)
     # Rounding keeps the solver's last digits from changing the grid, and so a store's job.
     return even_grid(float(f"{1.25 * Limit(outbreak).duration():.1e}"), whole=False)
