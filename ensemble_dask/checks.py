@@ -40,9 +40,14 @@ def real_number(
 def real_array(name: str, values: Any) -> np.ndarray:
     """A flat array of finite numbers that are not negative."""
     try:
-        array = np.atleast_1d(np.array(values, dtype=np.float64))
-    except (TypeError, ValueError):
+        given = np.asarray(values)
+        array = np.atleast_1d(given.astype(np.float64))
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a list of numbers, not {values!r:.60}") from None
+    if given.dtype.kind in "mM":
+        raise InputError(
+            f"{name} must be plain numbers in the model's unit of time, not {given.dtype}"
+        )
     if array.ndim != 1 or len(array) == 0:
         raise InputError(f"{name} must be a flat list of one or more numbers")
     if len(bad := array[~(np.isfinite(array) & (array >= 0))]):
@@ -76,4 +81,4 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
