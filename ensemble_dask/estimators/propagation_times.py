@@ -1,6 +1,5 @@
 """When does it arrive, and who spreads it fastest? (Tolić et al. 2018, Fig. 5 and Eq. 8)"""
 
-from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,7 @@ from ensemble_dask.checks import whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
+from ensemble_dask.estimators.node_lists import ordered_nodes
 from ensemble_dask.estimators.seeding import describe_nodes
 from ensemble_dask.estimators.timescales import arrival_dataset
 from ensemble_dask.kernels.arrivals import (
@@ -28,7 +28,6 @@ from ensemble_dask.kernels.distances import new_distances
 from ensemble_dask.kernels.machine import LANES
 from ensemble_dask.kernels.search import clear, new_search, outbreak_nodes, spread_from
 from ensemble_dask.networks.network import Network
-from ensemble_dask.networks.node_sets import node_set
 from ensemble_dask.runtime.capacity import check_disk, check_memory
 from ensemble_dask.runtime.estimator import Estimator, Sums
 from ensemble_dask.runtime.run import run
@@ -98,13 +97,10 @@ def check_sources(network: Network, sources: Any) -> np.ndarray:
     """Distinct uint32 positions, in the order given."""
     if sources is None:
         return np.arange(network.n_nodes, dtype=np.uint32)
-    if isinstance(sources, str | Set) or not isinstance(sources, Iterable):
-        positions = node_set(network, sources)
-    else:
-        positions = network.index_of(sources).astype(np.uint32)
+    positions = ordered_nodes(network, sources)
     if len(positions) == 0:
         raise InputError("give at least one source, or leave them out for all pairs")
-    return positions[np.sort(np.unique(positions, return_index=True)[1])]
+    return positions
 
 
 def check_target(network: Network, target: Any) -> int:

@@ -14,6 +14,7 @@ import xarray as xr
 from ensemble_dask.checks import choice, flag, real_number, time_grid, whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble
 from ensemble_dask.errors import InputError
+from ensemble_dask.estimators.node_lists import ordered_nodes
 from ensemble_dask.estimators.openings import History, from_snapshot, from_sources, search_for
 from ensemble_dask.estimators.seeding import even_grid
 from ensemble_dask.estimators.snapshot import read_snapshot
@@ -30,7 +31,6 @@ from ensemble_dask.kernels.doses import Campaign
 from ensemble_dask.kernels.openings import draw_start, new_start, spread_on
 from ensemble_dask.kernels.search import clear, outbreak_nodes
 from ensemble_dask.kernels.sums import TALLY
-from ensemble_dask.networks.network import Network
 from ensemble_dask.runtime.capacity import check_memory
 from ensemble_dask.runtime.folder import as_folder
 from ensemble_dask.runtime.run import MOST_SAMPLES, run
@@ -116,7 +116,7 @@ def vaccinate(
     planned = whole_number("planning_samples", planning_samples, least=1, most=MOST_SAMPLES)
     history = History(infection_times, onset_times, assumed_age)
     scenario = _scenario(ensemble, sources, snapshot, history, time, delay, doses)
-    names, listed = _names(strategies, own), _own_list(network, own)
+    names, listed = _names(strategies, own), ordered_nodes(network, [] if own is None else own)
     grid = _default_times(scenario) if times is None else time_grid(times)
     if grid[0] < scenario.opening.time:
         raise InputError(f"the curves cannot start at {grid[0]:g}, before the snapshot")
@@ -198,15 +198,6 @@ def _names(strategies: Any, own: Any) -> list[str]:
     return [
         name for name in known if name in {"none", *wanted} or (name == "own" and own is not None)
     ]
-
-
-def _own_list(network: Network, own: Any) -> np.ndarray:
-    """Distinct positions in the user's order. A set has none, and takes that of the network."""
-    nodes = network.index_of([] if own is None else own)
-    distinct, first = np.unique(nodes, return_index=True)
-    return (distinct if isinstance(own, set | frozenset) else nodes[np.sort(first)]).astype(
-        np.uint32
-    )
 
 
 def _default_times(scenario: Scenario) -> np.ndarray:

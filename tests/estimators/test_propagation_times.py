@@ -77,6 +77,13 @@ def test_sweeps_searches_and_scipy_all_average_the_same_networks(model, mapping,
     assert_same_numbers(few, result.sel(source=["n31", "n02"]))
 
 
+def test_sources_keep_their_order_unless_they_are_a_set():
+    ensemble, wanted = forty_nodes(), ["n31", "n02", "n17"]
+    for sources, expected in [(dict.fromkeys(wanted).keys(), wanted), ({*wanted}, sorted(wanted))]:
+        result = ed.propagation_times(ensemble, sources=sources, samples=1)
+        assert result.source.values.tolist() == expected
+
+
 @pytest.mark.parametrize("target", [None, 1, 33])
 def test_under_si_the_timescale_is_equation_8(target):
     ensemble = ed.Ensemble(nx.karate_club_graph(), SI)
