@@ -158,7 +158,7 @@ def test_a_huge_id_costs_nothing(read):
         (",a,b,All\na,0,1,1\nb,1,0,1\nAll,1,1,2\n", '"All" was read as a node'),
         ('name,friends\nAnn,"Bo, Cy"\nBo,Cy\n', '"Bo, Cy" was read as one node'),
         ("1 [2, 3]\n2 [1, 3]\n", '"1 [2" was read as one node'),
-        ("1 2 3 4\n2 1 3 5\n3 1 4 5\n4 1 2 5\n5 2 3 1\n", "4 columns and no header"),
+        ("2 1 3 5\n1 2 3 4\n3 1 4 5\n4 1 2 5\n5 2 3 1\n", "4 columns and no header"),
         ("a,b,0,5\nb,c,1,5\n", "confirm that with --columns 0,1,2"),
         ("Wer,Wen\nAnn,Bo\nBo,Cy\n", 'if it is a header, pass --columns "Wer,Wen"'),
         ("# Nodes: 3 Edges: 5\n1 2\n2 3\n", "announces 5 edges but lists 2"),
@@ -268,6 +268,15 @@ def test_a_contact_list_needs_its_columns_and_is_weighted_by_contacts(read):
     assert edges(read(contacts, columns=[1, 2])) == {(1, 2): 2, (2, 3): 1, (1, 3): 1}
 
 
+@pytest.mark.parametrize("label", [str, "P{}".format])
+def test_the_row_numbers_of_a_table_without_a_header_are_no_nodes(read, label):
+    tree = nx.relabel_nodes(nx.balanced_tree(3, 3), label)
+    content = nx.to_pandas_edgelist(tree).to_csv(header=False)
+    with pytest.raises(ed.InputError, match="--columns 1,2"):
+        read(content)
+    assert read(content, columns=[1, 2]).fingerprint == ed.as_network(tree).fingerprint
+
+
 def test_time_steps_that_look_like_nodes_are_still_noticed(read):
     rows = np.random.default_rng(1).integers(30, size=(400, 3))
     rows = rows[rows[:, 1] != rows[:, 2]]
@@ -316,6 +325,7 @@ def test_a_bad_weight_leaves_the_network_unweighted_and_is_reported(read, caplog
         ("from,to,weight\na,b,1,5\n", {}, "line 2: there are 4 cells"),
         ("Rome Oslo\nOslo Bern\nNew York Rome\n", {}, "line 3: there are 3 cells"),
         ('from,to\n"a\nb",c\nd,"e\nf,g\n', {}, "line 4: the quote"),
+        ("1 2 3 4\n2 1 3 5\n3 1 4 5\n4 1 2 5\n5 2 3 1\n", {}, "or pass --format adjlist"),
         ("1 pp 2\n2 pp 3\n", {}, "--columns 0,2"),
         ("a pp b\nb pp c\n", {}, "--columns 0,2"),
         ("2020-01-01,a,b\n2020-01-02,c,d\n", {}, "--columns 1,2"),

@@ -249,11 +249,14 @@ def _by_content(where: str, sample: list[list[str]]) -> Columns:
     _refuse_matrix(where, sample)
     if rival := rival_ends(sample[:3]):
         first, second = rival
+        may_list_neighbours = len(set(sample[0])) == len(sample[0])
         example = " ".join(column[0] for column in sample[:6])
         raise InputError(
             f"{where}: the endpoints are ambiguous in {excerpt(example)}, where columns {first} "
             f"and {second} look more like nodes than 0 and 1; say which with "
             f"--columns {first},{second} or --columns 0,1 (a third position gives the weight)"
+            + ", or pass --format adjlist"
+            * may_list_neighbours
         )
     has_weights = is_numeric(sample[2]) and not are_timestamps(sample[2])
     columns = Columns(0, 1, weight=2 if has_weights else None)

@@ -61,6 +61,11 @@ def rival_ends(sample: list[list[str]]) -> tuple[int, int] | None:
     if kinds[1] != kinds[2] or kinds[1] not in ("integer", "text"):
         return None
     shared = overlap(second, third)
+    if _counts_rows(first) and not any(map(str.__eq__, second, third)):
+        # The children of a tree count up too, but none is its own parent, and weights vary less.
+        varied = shared > 0 and len(set(third)) >= len(set(second))
+        if kinds[1] == "text" or varied or any(map(str.__eq__, first, second)):
+            return 1, 2
     if kinds[0] in ("decimal", "date") or (kinds[0], kinds[1]) == ("integer", "text"):
         return (1, 2) if expected == 0 and (shared > 0 or kinds[0] != "integer") else None
     if kinds[1] == "text":
@@ -78,6 +83,14 @@ def rival_ends(sample: list[list[str]]) -> tuple[int, int] | None:
             return (1, 2) if rising and overlap(first, third) == 0 else None
         return (1, 2) if rising or shared > 0.5 else None
     return None
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether these are the sampled rows of a column that counts from 0 or from 1."""
+    if len(cells) < 5 or cells[0] not in ("0", "1") or not re.fullmatch("[0-9]{1,10}", cells[-1]):
+        return False
+    start = int(cells[0])
+    return cells == [str(start + row) for row in sample_rows(max(int(cells[-1]) - start + 1, 0))]
 
 
 def kind(cells: list[str]) -> str:
