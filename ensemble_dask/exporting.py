@@ -24,7 +24,6 @@ from ensemble_dask.errors import InputError, require
 from ensemble_dask.networks.labels import plain
 from ensemble_dask.networks.sources import PathLike, is_local, locate
 
-_NETCDF_SUFFIXES = (".nc", ".nc4", ".netcdf")
 _VALUES_LOADED_AT_ONCE = 1 << 24
 _ROWS_WRITTEN_AT_ONCE = 1 << 18
 # Apostrophes in front count too, so that removing one always gives the label back.
@@ -49,10 +48,7 @@ def export(result: xr.Dataset, path: PathLike) -> list[str]:
     check_export_path(path)
     filesystem, location, name = locate(path)
     stem, suffix = os.path.splitext(location)
-    writers: dict[str, _Writer] = {"": partial(_write_netcdf, result)}
-    if suffix.lower() == ".csv":
-        writers = _csv_writers(result)
-    files = {f"{stem}{part}{suffix}": writer for part, writer in writers.items()}
+    files = {f"{stem}{part}{suffix}": writer for part, writer in _writers(result, suffix).items()}
     try:
         if is_local(filesystem):
             _replace_local(files)
@@ -61,16 +57,28 @@ def export(result: xr.Dataset, path: PathLike) -> list[str]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"{name}: it cannot be written: {cause}") from error
-    written = [f"{os.path.splitext(name)[0]}{part}{suffix}" for part in writers]
+    written = exported_files(result, path)
     logging.getLogger(__name__).info("Wrote %s", ", ".join(written))
     return written
+
+
+def exported_files(result: xr.Dataset, path: PathLike) -> list[str]:
+    """The names of the files that `export` writes."""
+    stem, suffix = os.path.splitext(locate(path)[2])
+    return [f"{stem}{part}{suffix}" for part in _writers(result, suffix)]
+
+
+def _writers(result: xr.Dataset, suffix: str) -> dict[str, _Writer]:
+    return (
+        _csv_writers(result) if suffix.lower() == ".csv" else {"": partial(_write_netcdf, result)}
+    )
 
 
 def check_export_path(path: PathLike) -> None:
     """Refuse a path that `export` could not write, before the result is computed."""
     filesystem, location, name = locate(path)
     suffix = os.path.splitext(location)[1].lower()
-    if suffix not in (".csv", *_NETCDF_SUFFIXES):
+    if suffix not in (".csv", ".nc"):
         raise InputError(f"{name}: the suffix chooses the format; end the name in .csv or .nc")
     if suffix != ".csv":
         for module in ("h5netcdf", "h5py"):

@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the kernel (default: from the data); with --store, changing it takes no samples",
     )
     add_sampler_arguments(parser)
-    add_run_arguments(parser)
+    add_run_arguments(parser, samples=10_000)
 
 
 def _time_or_range(text: str) -> float | list[float]:
@@ -111,9 +111,10 @@ def summarize(result: xr.Dataset) -> Summary:
         "node": result.source.values[top].tolist(),
     }
     if about["method"] == "topological":
-        columns["score"] = probability[top].tolist()
-        columns["mean hops"] = result.mean_hops.values[top].tolist()
-        return Summary("Source of the outbreak", facts, [Table("sources", "Most central", columns)])
+        columns["probability"] = probability[top].tolist()
+        columns["mean_hops"] = result.mean_hops.values[top].tolist()
+        table = Table("sources", "Most central", columns, {"probability": "score"})
+        return Summary("Source of the outbreak", facts, [table])
     facts["Effective samples"] = f"{float(result.effective_samples):,.0f}"
     if "fewest_mismatches" in result:
         facts["Closest sample"] = f"{float(result.fewest_mismatches):,.0f} nodes differ"
@@ -121,10 +122,11 @@ def summarize(result: xr.Dataset) -> Summary:
     for number, doubt in enumerate(doubts(result), start=1):
         facts[f"Caution {number}"] = doubt
     columns["probability"] = measured(result, "probability", node=positions[top])
-    columns["credible"] = ["yes" if each else "no" for each in result.credible[positions[top]]]
-    columns["exact matches"] = result.matches.values[top].tolist()
+    columns["credible"] = result.credible.values[positions[top]].astype(bool).tolist()
+    columns["matches"] = result.matches.values[top].tolist()
     title = "Source of the outbreak (probability ± standard error)"
-    return Summary(title, facts, [Table("sources", "Most likely sources", columns)])
+    table = Table("sources", "Most likely sources", columns, {"matches": "exact matches"})
+    return Summary(title, facts, [table])
 
 
 def _method(result: xr.Dataset) -> str:

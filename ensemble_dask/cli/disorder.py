@@ -13,7 +13,7 @@ from ensemble_dask.cli.values import number_list
 if TYPE_CHECKING:
     import xarray as xr
 
-_QUANTITIES = {"hops": "hops", "typical_time": "typical time", "mean_time": "mean time"}
+_QUANTITIES = ("hops", "typical_time", "mean_time")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="mean-field gives the two arcs of an edge one delay; default: exact",
     )
     add_model_arguments(parser)
-    add_run_arguments(parser)
+    add_run_arguments(parser, samples=200)
 
 
 def compute(args: argparse.Namespace) -> xr.Dataset:
@@ -52,15 +52,12 @@ def compute(args: argparse.Namespace) -> xr.Dataset:
 
 
 def summarize(result: xr.Dataset) -> Summary:
-    paths = {"nodes": result.nodes.values.tolist(), "joined": measured(result, "reach_probability")}
-    paths |= {heading: measured(result, name) for name, heading in _QUANTITIES.items()}
-    fits: dict[str, Any] = {"quantity": list(_QUANTITIES.values())}
-    for law, slope, heading in [
-        ("power", "exponent", "exponent"),
-        ("logarithm", "log_slope", "log slope"),
-    ]:
-        fits[heading] = [measured(result, f"{name}_{slope}") for name in _QUANTITIES]
-        fits[f"{law} misfit"] = [
+    paths = {"nodes": result.nodes.values.tolist()}
+    paths |= {name: measured(result, name) for name in ("reach_probability", *_QUANTITIES)}
+    fits: dict[str, Any] = {"quantity": _QUANTITIES}
+    for law, slope in [("power", "exponent"), ("logarithm", "log_slope")]:
+        fits[slope] = [measured(result, f"{name}_{slope}") for name in _QUANTITIES]
+        fits[f"{law}_misfit"] = [
             float(result[f"{name}_misfit"].sel(law=law)) for name in _QUANTITIES
         ]
     facts = {"Networks": result.attrs["family"]}
@@ -70,7 +67,12 @@ def summarize(result: xr.Dataset) -> Summary:
         "Fastest paths (mean ± standard error)",
         facts,
         [
-            Table("paths", "Between two nodes that a path joins", paths),
+            Table(
+                "paths",
+                "Between two nodes that a path joins",
+                paths,
+                {"reach_probability": "joined"},
+            ),
             Table(
                 "fits", "Growth as N^exponent, or as slope × ln N (a good misfit is near 1)", fits
             ),

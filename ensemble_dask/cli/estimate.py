@@ -35,4 +35,4 @@ def _first_entries(result: xr.Dataset, name: str) -> Table:
         for at in zip(*positions, strict=True)
     ]
     part = f", the first {TOP} of {variable.size:,}" if variable.size > TOP else ""
-    return Table(name, f"{name}{part}", columns)
+    return Table(name, f"{name}{part}", columns, {key: key for key in columns})

@@ -10,9 +10,11 @@ import importlib
 import io
 import logging
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from types import ModuleType
 from typing import Any, NoReturn
 
@@ -51,6 +53,18 @@ VERBS = QUESTIONS | {
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, spare = self.parse_known_args(args, namespace)
+        if spare:
+            self.error(f"unrecognized arguments: {shlex.join(spare)}{self._hint(spare[0])}")
+        return parsed
+
+    def _hint(self, word: str) -> str:
+        if not word.startswith("-"):
+            return " (quote a value that has spaces, and repeat an option for several nodes)"
+        near = get_close_matches(word.partition("=")[0], self._option_string_actions, 1, 0.75)
+        return f" (did you mean {near[0]}?)" if near else ""
 
 
 def verb_module(verb: str) -> ModuleType:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import os
+import re
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.cli.values import number_or_path
+from ensemble_dask.errors import InputError
 
 if TYPE_CHECKING:
     from ensemble_dask.models.sir import SIR
 
+_NEARLY_A_NUMBER = re.compile(r"[\d.]+([,/][\d.]+|%)")
 _TABLE = {"metavar": "FILE", "type": number_or_path}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "beta": {"metavar": "B", "type": float, "help": "rate of transmission along an edge"},
@@ -51,7 +55,12 @@ def has_model(args: argparse.Namespace) -> bool:
 def build_model(args: argparse.Namespace) -> SIR:
     from ensemble_dask.models.sir import SIR
 
-    return SIR(**_given(args))
+    given = _given(args)
+    for name in ("gamma", "susceptibility", "infectiousness"):
+        text = given.get(name)
+        if isinstance(text, str) and _NEARLY_A_NUMBER.fullmatch(text) and not os.path.exists(text):
+            raise InputError(f"--{name} takes a number such as 0.25, or a table, not {text!r}")
+    return SIR(**given)
 
 
 def _given(args: argparse.Namespace) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from ensemble_dask.cli.curves import shown_times, size_facts
 from ensemble_dask.cli.model_options import add_model_arguments, build_model
 from ensemble_dask.cli.network_options import load_network
 from ensemble_dask.cli.run_options import add_run_arguments, running
-from ensemble_dask.cli.summary import TOP, Summary, Table, cell_text, measured
+from ensemble_dask.cli.summary import Summary, Table, cell_text, measured
 from ensemble_dask.cli.values import count, count_or_fraction, number_list
 from ensemble_dask.errors import InputError
 
@@ -22,7 +23,7 @@ _TITLES = {
     "master-equation": "Outbreak by the master equation (exact means)",
     "gaussian": "Outbreak in the Gaussian approximation (means)",
 }
-_FOR_SAMPLING = ("samples", "seed", "store", "scheduler", "threads", "horizon")
+_FOR_SAMPLING = ("samples", "seed", "store", "scheduler", "tls", "threads", "horizon")
 _NOT_TAKEN = {"master-equation": _FOR_SAMPLING, "gaussian": (*_FOR_SAMPLING, "bins")}
 
 
@@ -105,7 +106,8 @@ def _degrees(args: argparse.Namespace) -> Any:
     from ensemble_dask.networks.specs import is_spec
 
     if args.from_network or is_spec(args.degrees):
-        return load_network(argparse.Namespace(**vars(args), network=args.degrees, directed=False))
+        reading = {"format": args.format, "columns": args.columns, "directed": False}
+        return load_network(argparse.Namespace(network=args.degrees, **reading))
     if args.format is not None or args.columns is not None:
         raise InputError("--format and --columns describe a network; add --from-network")
     return args.degrees
@@ -122,29 +124,22 @@ def summarize(result: xr.Dataset) -> Summary:
         return result[name].isel(position).values.tolist()
 
     degrees, cases = result.degree.values, result.first_cases.values
-    share = float(result.final_size) / about["n_nodes"]
-    by = f" at time {about['horizon']:g}" if "horizon" in about else ""
-    peak = int(np.argmax(result.infected.values))
     deviation = cell_text(float(result.final_size_variance) ** 0.5)
     facts = {
         "Degrees": f"{degrees[0]:,} to {degrees[-1]:,}, "
         f"mean {2 * about['n_edges'] / about['n_nodes']:.4g}",
         "First cases": f"{cases.sum():,}, of mean degree {np.average(degrees, weights=cases):.4g}",
-        f"Final size{by}": f"{cell_text(mean('final_size'))} ({100 * share:.3g}% of the nodes)",
-        "Single outbreaks": f"standard deviation {deviation}",
-        "Peak of the mean": f"{cell_text(mean('infected', time=peak))} infected "
-        f"at time {cell_text(float(result.time[peak]))}",
+        **size_facts(result, mean, f"standard deviation {deviation}"),
     }
     if "n_states" in about:
         facts["States"] = f"{about['n_states']:,}"
-    last = result.sizes["time"] - 1
-    rows = np.arange(0, last + 1, max(1, -(-last // TOP)))
+    rows = shown_times(result)
     curves = {
         "time": result.time.values[rows].tolist(),
         "susceptible": mean("susceptible", time=rows),
         "infected": mean("infected", time=rows),
-        "sd of infected": np.sqrt(result.infected_variance.values[rows]).tolist(),
+        "infected_sd": np.sqrt(result.infected_variance.values[rows]).tolist(),
+        "recovered": mean("recovered", time=rows),
     }
-    if result.recovered.any():
-        curves["recovered"] = mean("recovered", time=rows)
-    return Summary(_TITLES[about["method"]], facts, [Table("curves", "Over time", curves)])
+    table = Table("curves", "Over time", curves, {"infected_sd": "sd of infected"})
+    return Summary(_TITLES[about["method"]], facts, [table])

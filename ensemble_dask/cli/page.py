@@ -47,9 +47,8 @@ _TEMPLATE = """<!doctype html>
 {% if figure %}<img alt="Plots of the result" src="data:image/png;base64,{{ figure }}">{% endif %}
 <div class="tables">
 {% for table in summary.tables %}<section><h2>{{ table.title | text }}</h2><table>
-<tr>{% for name in table.columns %}<th>{{ name | text }}</th>{% endfor %}</tr>
-{% for row in zip(*table.columns.values()) %}
-<tr>{% for cell in row %}<td>{{ cell | text }}</td>{% endfor %}</tr>
+{% for row in table.as_text() %}{% set tag = "th" if loop.first else "td" %}
+<tr>{% for cell in row %}<{{ tag }}>{{ cell }}</{{ tag }}>{% endfor %}</tr>
 {% endfor %}</table></section>
 {% endfor %}</div>
 {% if recipe %}<h2>To reproduce it</h2>
@@ -73,7 +72,6 @@ def as_page(result: xr.Dataset, recipe: Recipe | None) -> str:
     summary = summarize(result)
     return pages.from_string(_TEMPLATE).render(
         mark=MARK,
-        zip=zip,
         summary=summary,
         headline={**setting(result), **summary.facts},
         figure=_figure(result),

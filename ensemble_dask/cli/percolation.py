@@ -55,10 +55,10 @@ def summarize(result: xr.Dataset) -> Summary:
         last = result.sizes[sweep] - 1
         rows = np.unique([*range(0, last, -(-max(last, 1) // _MOST_ROWS)), last])
         columns = {sweep: result[sweep].values[rows].tolist()}
-        columns |= {_HEADINGS[name]: measured(result, name, **{sweep: rows}) for name in names}
+        columns |= {name: measured(result, name, **{sweep: rows}) for name in names}
         what = "in place of the model's rate" if sweep == "beta" else "on the hazard"
         facts = {"Sweep": f"{last + 1:,} values of {sweep}, {what} of transmission"}
-        return Summary(title, facts, [Table("sweep", "Large outbreaks", columns)])
+        return Summary(title, facts, [Table("sweep", "Large outbreaks", columns, _HEADINGS)])
     share = float(result.outbreak_size) / result.attrs["n_nodes"]
     facts = {
         "Transmissibility": measured(result, "transmissibility"),
@@ -71,7 +71,10 @@ def summarize(result: xr.Dataset) -> Summary:
     top = np.argsort(-result.start_probability.values, kind="stable")[:TOP]
     starters = {
         "node": result.node.values[top].tolist(),
-        "starts it": measured(result, "start_probability", node=top),
-        "is in it": measured(result, "infection_probability", node=top),
+        "start_probability": measured(result, "start_probability", node=top),
+        "infection_probability": measured(result, "infection_probability", node=top),
     }
-    return Summary(title, facts, [Table("starters", "Most likely to start one", starters)])
+    headings = {"start_probability": "starts it", "infection_probability": "is in it"}
+    return Summary(
+        title, facts, [Table("starters", "Most likely to start one", starters, headings)]
+    )

@@ -20,9 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     run_options.add_node_list_arguments(group, "source", "a node that starts its own outbreak")
     group.add_argument(
         "--target",
-        metavar="NODES",
+        metavar="N",
         type=count,
-        help="the timescale is the time to reach this many others; default: half of all nodes",
+        help="the timescale is the time to reach this many other nodes; default: half of all nodes",
     )
     add_sampler_arguments(parser)
     run_options.add_run_arguments(parser)
@@ -50,7 +50,7 @@ def summarize(result: xr.Dataset) -> Summary:
     top = top[~np.isnan(timescale[top])]
     rows = result.isel(source=top).compute()
     facts: dict[str, Any] = {
-        "Sources": f"{len(timescale):,}",
+        "Sources": f"{len(timescale):,} node{'s' * (len(timescale) > 1)}",
         "Timescale": f"the time to reach {result.attrs['target']:,} other nodes",
     }
     if (started := int((~np.isnan(timescale)).sum())) < len(timescale):
@@ -61,7 +61,7 @@ def summarize(result: xr.Dataset) -> Summary:
         "rank": (1 + np.searchsorted(timescale[top], timescale[top])).tolist(),
         "source": result.source.values[top].tolist(),
         "timescale": measured(scales, "timescale", source=top),
-        "others reached": (rows.reach_probability.values.sum(axis=1) - 1).tolist(),
+        "others_reached": (rows.reach_probability.values.sum(axis=1) - 1).tolist(),
     }
     first, leader = rows.isel(source=0), spreaders["source"][0]
     others = np.flatnonzero([label != leader for label in result.node.values.tolist()])
@@ -69,14 +69,19 @@ def summarize(result: xr.Dataset) -> Summary:
     nearest = others[np.argsort(first.mean_time.values[others], kind="stable")[:TOP]]
     arrivals = {
         "node": result.node.values[nearest].tolist(),
-        "mean time": measured(first, "mean_time", node=nearest),
-        "probability": measured(first, "reach_probability", node=nearest),
+        "mean_time": measured(first, "mean_time", node=nearest),
+        "reach_probability": measured(first, "reach_probability", node=nearest),
     }
     return Summary(
         "Propagation times (mean ± standard error)",
         facts,
         [
             Table("spreaders", "Fastest spreaders", spreaders),
-            Table("arrivals", f"Reached soonest from {leader}", arrivals),
+            Table(
+                "arrivals",
+                f"Reached soonest from {leader}",
+                arrivals,
+                {"reach_probability": "probability"},
+            ),
         ],
     )

@@ -27,6 +27,7 @@ from ensemble_dask.jobs.stored import stored_job
 from ensemble_dask.runtime.folder import Folder
 
 _MOST_LABELS = 100
+_LINE = 90
 _NEXT_ROLE = re.compile(
     r", (?=(?:recovery|latent|susceptibility|infectiousness|discrete|weighted)=)"
 )
@@ -121,12 +122,22 @@ def _command(result: xr.Dataset) -> list[str | Placeholder]:
         options["samples"] = about["samples"]
 
     pieces = [f"{PROGRAM} {about['kind'].replace('_', '-')} ", _word(subject)]
+    column = _width(pieces)
     for name, values in options.items():
         for value in values if isinstance(values, list) else [values]:
-            pieces.append(f" --{name.replace('_', '-')}")
+            words: list[str | Placeholder] = [f" --{name.replace('_', '-')}"]
             if value is not True:
-                pieces += ["=" if str(value).startswith("-") else " ", _word(value)]
+                words += ["=" if str(value).startswith("-") else " ", _word(value)]
+            # A browser would break the line between the dashes and the name of an option.
+            if (column := column + _width(words)) > _LINE:
+                pieces.append(" \\\n   ")
+                column = _width(words)
+            pieces += words
     return pieces
+
+
+def _width(pieces: Sequence[str | Placeholder]) -> int:
+    return sum(len(piece if isinstance(piece, str) else piece.name) for piece in pieces)
 
 
 def _word(value: Any) -> str | Placeholder:

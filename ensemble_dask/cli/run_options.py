@@ -54,9 +54,12 @@ def _network(args: argparse.Namespace) -> Network:
     return kept[key]
 
 
-def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+def add_run_arguments(parser: argparse.ArgumentParser, samples: int = 1000) -> None:
+    """``samples`` is for the help. The function that a verb calls applies the default."""
     group = parser.add_argument_group("run")
-    group.add_argument("--samples", metavar="N", type=count, help="how many realizations")
+    group.add_argument(
+        "--samples", metavar="N", type=count, help=f"how many realizations (default: {samples})"
+    )
     group.add_argument("--seed", metavar="S", type=count, default=1, help="default: 1")
     group.add_argument(
         "--store",
@@ -114,16 +117,20 @@ def running(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 def add_node_list_arguments(group: argparse._ArgumentGroup, name: str, about: str) -> None:
     """Adds --NAME LABEL and --NAME-file FILE."""
     group.add_argument(f"--{name}", metavar="LABEL", action="append", help=f"{about}; repeatable")
-    group.add_argument(f"--{name}-file", metavar="FILE", help="the same, from a list of nodes")
+    group.add_argument(
+        f"--{name}-file", metavar="FILE", action="append", help="the same, from a list of nodes"
+    )
 
 
 def node_list(args: argparse.Namespace, name: str, network: Network) -> list[Any] | None:
-    labels, path = getattr(args, name), getattr(args, f"{name}_file")
-    if path is None:
-        return labels
-    from ensemble_dask.networks.node_tables import read_node_table
+    labels = getattr(args, name)
+    for path in getattr(args, f"{name}_file") or ():
+        from ensemble_dask.networks.node_tables import read_node_table
 
-    nodes, values = read_node_table(path, network)
-    if values is not None:
-        raise InputError(f"{path} has values beside its nodes; --{name}-file takes a plain list")
-    return [*(labels or []), *network.labels[nodes]]
+        nodes, values = read_node_table(path, network)
+        if values is not None:
+            raise InputError(
+                f"{path} has values beside its nodes; --{name}-file takes a plain list"
+            )
+        labels = [*(labels or []), *network.labels[nodes]]
+    return labels

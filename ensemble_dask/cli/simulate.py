@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
+from ensemble_dask.cli.curves import shown_times, size_facts
 from ensemble_dask.cli.run_options import (
     add_ensemble_arguments,
     add_node_list_arguments,
@@ -14,7 +16,7 @@ from ensemble_dask.cli.run_options import (
     running,
 )
 from ensemble_dask.cli.sampler_options import add_sampler_arguments, build_sampler
-from ensemble_dask.cli.summary import TOP, Summary, Table, cell_text, measured
+from ensemble_dask.cli.summary import TOP, Summary, Table, measured, nodes_text
 from ensemble_dask.cli.values import count, count_or_fraction, number_list
 from ensemble_dask.errors import InputError
 
@@ -75,34 +77,27 @@ def compute(args: argparse.Namespace) -> xr.Dataset:
 def summarize(result: xr.Dataset) -> Summary:
     import numpy as np
 
-    about = result.attrs
-    share = float(result.final_size) / about["n_nodes"]
-    by = f" at time {about['horizon']:g}" if "horizon" in about else ""
-    peak = int(np.argmax(result.infected.values))
-    reached = result.final_size_counts.values.cumsum()
+    about, reached = result.attrs, result.final_size_counts.values.cumsum()
     low, median, high = np.searchsorted(reached, np.array([0.05, 0.5, 0.95]) * reached[-1])
-    facts: dict[str, Any] = {
-        "Sources": about.get("sources") or f"{about['random_sources']:,} drawn at random",
-        **({"Immune": about["immune"]} if "immune" in about else {}),
-        f"Final size{by}": f"{measured(result, 'final_size')} ({100 * share:.3g}% of the nodes)",
-        "Single outbreaks": f"median {median:,}; 90% are from {low:,} to {high:,}",
-        "Peak of the mean": f"{measured(result, 'infected', time=peak)} infected "
-        f"at time {cell_text(float(result.time[peak]))}",
+    facts = {
+        name.capitalize(): nodes_text(about[name])
+        for name in ("sources", "immune")
+        if name in about
     }
-    # Rows go up to where the curves settle, which can be long before the grid ends.
-    moves = np.abs(np.diff(result.susceptible)) + np.abs(np.diff(result.recovered))
-    settled = np.searchsorted(moves.cumsum(), 0.995 * moves.sum()) + 1
-    last = len(moves) if len(moves) <= TOP else min(len(moves), max(TOP, int(settled)))
-    rows = np.arange(0, last + 1, max(1, -(-last // TOP)))
+    if "random_sources" in about:
+        facts = {"Sources": f"{about['random_sources']:,} drawn at random"} | facts
+    spread = f"median {median:,}; 90% are from {low:,} to {high:,}"
+    facts |= size_facts(result, partial(measured, result), spread)
+    rows = shown_times(result)
     curves = {"time": result.time.values[rows].tolist()}
     curves |= {name: measured(result, name, time=rows) for name in result.compartment.values}
     top = np.argsort(-result.infection_probability.values, kind="stable")[:TOP]
     at_risk = {
         "node": result.node.values[top].tolist(),
-        "probability": measured(result, "infection_probability", node=top),
+        "infection_probability": measured(result, "infection_probability", node=top),
     }
-    return Summary(
-        "Outbreak (mean ± standard error)",
-        facts,
-        [Table("curves", "Over time", curves), Table("at_risk", "Most likely infected", at_risk)],
-    )
+    tables = [
+        Table("curves", "Over time", curves),
+        Table("at_risk", "Most likely infected", at_risk, {"infection_probability": "probability"}),
+    ]
+    return Summary("Outbreak (mean ± standard error)", facts, tables)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -43,7 +44,18 @@ class Table:
     """Its key in JSON."""
     title: str
     columns: Mapping[str, Sequence[Any]]
-    """Cells are text, numbers or `Measured`. Give labels of nodes as they are."""
+    """By their keys in JSON, which are the names of the result's variables where there are such.
+
+    Cells are text, numbers, booleans or `Measured`. Give labels of nodes as they are.
+    """
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """For the columns that people should not see under their keys."""
+
+    def as_text(self) -> list[list[str]]:
+        """The rows, of which the first holds the headings."""
+        head = [self.headings.get(key, key.replace("_", " ")) for key in self.columns]
+        rows = [head, *zip(*self.columns.values(), strict=True)]
+        return [list(map(cell_text, row)) for row in rows]
 
 
 @dataclass(frozen=True)
@@ -86,11 +98,20 @@ def _diagnostics(result: xr.Dataset) -> Table:
     sizes = result.effective_sample_size.values.tolist()
     columns = {
         "quantity": result["quantity"].values.tolist(),
-        "effective samples": [size if math.isnan(size) else float(round(size)) for size in sizes],
-        "R hat": result.r_hat.values.tolist(),
+        "effective_sample_size": sizes,
+        "r_hat": result.r_hat.values.tolist(),
     }
     note = " (nan: constant, or too few samples)" if any(map(math.isnan, sizes)) else ""
-    return Table("chains", f"Mixing of the chains{note}", columns)
+    headings = {"effective_sample_size": "effective samples", "r_hat": "R hat"}
+    return Table("chains", f"Mixing of the chains{note}", columns, headings)
+
+
+def model_text(result: xr.Dataset) -> str:
+    """A sweep over beta runs on a model whose own beta plays no part."""
+    model = str(result.attrs["model"])
+    if result.attrs.get("kind") == "percolation" and "beta" in result.dims:
+        return re.sub("transmission=.*?, recovery=", "beta swept, recovery=", model)
+    return model
 
 
 def setting(result: xr.Dataset) -> dict[str, str]:
@@ -98,7 +119,7 @@ def setting(result: xr.Dataset) -> dict[str, str]:
     about, facts = result.attrs, {}
     if "model" in about:
         mapping = ", mean-field mapping" if about.get("mapping") == "mean-field" else ""
-        facts["Model"] = f"{about['model']}{mapping}"
+        facts["Model"] = f"{model_text(result)}{mapping}"
     if "n_edges" in about:
         facts["Network"] = f"{about['n_nodes']:,} nodes, {about['n_edges']:,} edges"
     if "samples" in about:
@@ -113,7 +134,17 @@ def setting(result: xr.Dataset) -> dict[str, str]:
     return facts
 
 
+def nodes_text(described: str) -> str:
+    """An attribute that lists nodes, so that the label 3 is not taken for a count."""
+    if counted := re.fullmatch(r"([\d,]+ nodes) #[0-9a-f]+", described):
+        return counted[1]
+    several = ", " in re.sub("^'[^']*'", "", described)
+    return f"node{'s' * several} {described}"
+
+
 def cell_text(cell: Any) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
     if isinstance(cell, float):
         return f"{cell:,.0f}" if 1e4 <= abs(cell) < 1e12 else f"{cell:.4g}"
     # A label must not steer the terminal.
@@ -126,10 +157,10 @@ def as_text(result: xr.Dataset, summary: Summary) -> str:
     lines = [cell_text(summary.title)]
     lines += [f"  {name:<{width}}  {cell_text(value)}" for name, value in facts.items()]
     for table in summary.tables:
-        columns = [[name, *map(cell_text, cells)] for name, cells in table.columns.items()]
-        widths = [max(map(len, column)) for column in columns]
+        rows = table.as_text()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["", cell_text(table.title)]
-        for row in zip(*columns, strict=True):
+        for row in rows:
             lines.append("".join(f"  {cell:>{w}}" for cell, w in zip(row, widths, strict=True)))
     return "\n".join(lines)
 
@@ -152,8 +183,8 @@ def as_json(result: xr.Dataset, summary: Summary) -> str:
 
 def _record(row: dict[str, Any]) -> dict[str, Any]:
     record: dict[str, Any] = {}
-    for heading, cell in row.items():
-        name = heading.lower().replace(" ", "_")
+    for key, cell in row.items():
+        name = key.replace(" ", "_")
         if isinstance(cell, Measured):
             record |= {name: cell.value, f"{name}_stderr": cell.stderr}
         else:

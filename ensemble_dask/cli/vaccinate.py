@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ensemble_dask.cli import run_options
-from ensemble_dask.cli.summary import TOP, Summary, Table, measured
+from ensemble_dask.cli.summary import TOP, Summary, Table, measured, nodes_text
 from ensemble_dask.cli.values import count, count_or_fraction, number_list
 from ensemble_dask.errors import InputError
 
@@ -91,7 +91,7 @@ def summarize(result: xr.Dataset) -> Summary:
 
     about, order = result.attrs, np.argsort(result.final_size.values, kind="stable")
     start, works = about["dose_time"], about["dose_time"] + about["dose_delay"]
-    facts: dict[str, Any] = {"Sources": about["sources"]} if "sources" in about else {}
+    facts: dict[str, Any] = {"Sources": nodes_text(about["sources"])} if "sources" in about else {}
     if "snapshot" in about:
         facts["Snapshot"] = about["snapshot"].partition(" #")[0]
     if "assumed_age" in about:
@@ -100,12 +100,13 @@ def summarize(result: xr.Dataset) -> Summary:
     facts["Planned on"] = f"{about['planning_samples']:,} other realizations for each stage"
 
     ranking = {"strategy": result.strategy.values[order].tolist()}
-    ranking["final size"] = measured(result, "final_size", strategy=order)
+    ranking["final_size"] = measured(result, "final_size", strategy=order)
     ranking["averted"] = measured(result, "averted", strategy=order)
-    ranking["behind the best"] = measured(result, "advantage", strategy=order[0], versus=order)
-    ranking["doses given"] = measured(result, "doses_given", strategy=order)
-    ranking["doses wasted"] = measured(result, "doses_wasted", strategy=order)
-    tables = [Table("strategies", "Strategies, on the same realizations", ranking)]
+    ranking["behind_best"] = measured(result, "advantage", strategy=order[0], versus=order)
+    ranking["doses_given"] = measured(result, "doses_given", strategy=order)
+    ranking["doses_wasted"] = measured(result, "doses_wasted", strategy=order)
+    title = "Strategies, on the same realizations"
+    tables = [Table("strategies", title, ranking, {"behind_best": "behind the best"})]
 
     for best in order[order > 0][:1]:
         priority = result.priority.values[best]
@@ -114,10 +115,10 @@ def summarize(result: xr.Dataset) -> Summary:
         first = {
             "rank": priority[top].tolist(),
             "node": result.node.values[top].tolist(),
-            "escape probability": measured(result, "escape_probability", node=top),
-            "dose effect": measured(result, "dose_effect", node=top),
+            "escape_probability": measured(result, "escape_probability", node=top),
+            "dose_effect": measured(result, "dose_effect", node=top),
         }
         title = f"First to vaccinate by {result.strategy.values[best]}"
         title += f" (--output gives all {len(planned):,})" if len(planned) > TOP else ""
-        tables.append(Table("first", title, first))
+        tables.append(Table("plan", title, first))
     return Summary("Vaccination (mean ± standard error)", facts, tables)

@@ -16,7 +16,7 @@ def count(text: str) -> int:
 
 def count_or_fraction(text: str) -> int | float:
     """A number below 1 or with a decimal point is a fraction."""
-    return float(text) if "." in text or 0 < _decimal(text) < 1 else count(text)
+    return float(text) if 0 < _decimal(text) < 1 or "." in text else count(text)
 
 
 def number_list(text: str) -> list[float]:
@@ -44,4 +44,4 @@ def _decimal(text: str) -> Decimal:
             return number
     except InvalidOperation:
         pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 10000, 0.05 or 1e4")

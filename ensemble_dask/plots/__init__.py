@@ -18,15 +18,24 @@ _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 def plot(result: xr.Dataset, path: str | os.PathLike[str] | None = None) -> Figure:
     """Draw any result, and save the figure at ``path`` (.png, .pdf, .svg or .jpg) if given."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"plot takes a whole result, which is a Dataset, not {type(result).__name__}; "
+            "open_result reads one from a store"
+        )
     if path is not None:
         check_plot_path(path)
-    about = getattr(result, "attrs", {})
-    if isinstance(result, xr.Dataset) and is_blank(result):
+    about = result.attrs
+    if "kind" not in about:
+        raise InputError(
+            "plot takes the result of a question such as simulate, with its attributes"
+        )
+    if is_blank(result):
         raise InputError("the result has no samples yet, so there is nothing to plot")
     try:
-        module = importlib.import_module(f"{__name__}.{about.get('kind')}")
+        module = importlib.import_module(f"{__name__}.{about['kind']}")
     except ModuleNotFoundError:
-        raise InputError(f"there is no plot for a result of kind {about.get('kind')!r}") from None
+        raise InputError(f"there is no plot for a result of kind {about['kind']!r}") from None
     with matplotlib.rc_context(STYLE):
         figure: Figure = module.draw(result)
         if about.get("sampler") == "gibbs":
@@ -37,6 +46,8 @@ def plot(result: xr.Dataset, path: str | os.PathLike[str] | None = None) -> Figu
 
 
 def check_plot_path(path: str | os.PathLike[str]) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a figure, not {type(path).__name__}")
     target = Path(path).expanduser()
     if target.suffix.lower() not in _SUFFIXES:
         raise InputError(f"cannot draw {path}: end its name in {', '.join(_SUFFIXES)}")

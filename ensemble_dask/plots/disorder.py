@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ensemble_dask.plots.style import BLUE, GREY, RED, new_figure
 
+_MOST_TICKS = 5
 _TITLES = {
     "hops": "Hops",
     "typical_time": "Typical time (geometric mean)",
@@ -27,6 +28,10 @@ def _draw_growth(axes: Axes, result: xr.Dataset, name: str) -> None:
     sizes, value, error = (result[each].values for each in ("nodes", name, f"{name}_stderr"))
     axes.errorbar(sizes, value, error, fmt="o", color=BLUE, capsize=3)
     axes.set(xscale="log", xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
+    if sizes[-1] < 100 * sizes[0]:
+        ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
+        axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
+        axes.xaxis.minorticks_off()
     if not np.all(value > 0):
         return
     grid = np.geomspace(sizes[0], sizes[-1], 100)

@@ -15,6 +15,7 @@ from ensemble_dask.plots.style import (
     GREY,
     ORANGE,
     PURPLE,
+    legend_below,
     new_figure,
 )
 
@@ -56,7 +57,7 @@ def _draw_curves(axes: Axes, result: xr.Dataset) -> None:
     title = f"Mean ± standard deviation ({result.attrs['method']})"
     axes.set(title=title, xlabel="time", ylabel="nodes", ylim=(0, None))
     axes.margins(x=0)
-    axes.legend()
+    legend_below(axes)
 
 
 def _snapshots(result: xr.Dataset) -> np.ndarray:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensemble_dask.plots.style import BLUE, COMPARTMENT_COLOURS, GREY, RED, new_figure
+from ensemble_dask.plots.style import BLUE, COMPARTMENT_COLOURS, GREY, RED, legend_below, new_figure
 
 _BINS = 50
 _FEWEST_FOR_BANDS = 10
@@ -36,13 +36,7 @@ def _draw_curves(axes: Axes, result: xr.Dataset) -> None:
     title = "Mean, and 90% of single outbreaks" if has_bands else "Mean curves"
     axes.set(title=title, xlabel="time", ylabel="nodes", ylim=(0, None))
     axes.margins(x=0)
-    axes.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.16),
-        ncols=4,
-        columnspacing=0.8,
-        handlelength=1.2,
-    )
+    legend_below(axes)
 
 
 def _draw_sizes(axes: Axes, result: xr.Dataset) -> None:
@@ -53,7 +47,8 @@ def _draw_sizes(axes: Axes, result: xr.Dataset) -> None:
     shares = np.histogram(seen, edges, weights=counts[seen] / counts.sum())[0]
     axes.stairs(shares, edges, fill=True, color=BLUE)
     axes.axvline(float(result.final_size), color=GREY, linestyle="--", label="mean")
-    axes.set(title="Final size", xlabel="nodes ever infected", ylabel="share of outbreaks")
+    by = f" at time {result.attrs['horizon']:g}" if "horizon" in result.attrs else ""
+    axes.set(title=f"Final size{by}", xlabel="nodes ever infected", ylabel="share of outbreaks")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.legend()
 

@@ -4,7 +4,10 @@ from io import BytesIO
 from typing import Any
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from ensemble_dask.cli.summary import model_text
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, ORANGE, RED, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
@@ -36,13 +39,19 @@ def new_figure(result: xr.Dataset, columns: int, *, height: float = 3.9) -> tupl
     """A row of axes under a line that says what was run."""
     figure = _ShownFigure(figsize=(4.3 * max(columns, 1.6), height), layout="constrained")
     about = result.attrs
-    parts = [about["model"]] if "model" in about else []
+    parts = [model_text(result)] if "model" in about else []
     if "n_nodes" in about:
         parts.append(f"{about['n_nodes']:,} nodes")
     if "samples" in about:
         parts.append(f"{about['samples']:,} samples")
     figure.suptitle(as_text("  ·  ".join(parts), 300), fontsize=9, color=GREY, wrap=True)
     return figure, figure.subplots(1, columns, squeeze=False)[0]
+
+
+def legend_below(axes: Axes) -> None:
+    """For curves that can run through any corner."""
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    axes.legend(**place, ncols=4, columnspacing=0.8, handlelength=1.2)
 
 
 def as_text(label: Any, longest: int = 24) -> str:

@@ -5,7 +5,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ensemble_dask.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
+from ensemble_dask.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    legend_below,
+    new_figure,
+)
 
 _COLOURS = {
     "none": GREY,
@@ -40,7 +49,7 @@ def _draw_curves(axes: Axes, result: xr.Dataset) -> None:
     axes.axvline(works, color=GREY, linestyle="--", linewidth=1, label="doses work")
     axes.set(title="Cases so far", xlabel="time", ylabel="nodes ever infected", ylim=(0, None))
     axes.margins(x=0)
-    axes.legend()
+    legend_below(axes)
 
 
 def _draw_bars(axes: Axes, result: xr.Dataset, name: str) -> None:

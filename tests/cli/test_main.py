@@ -55,7 +55,10 @@ def test_json_holds_the_numbers_of_the_library(capsys, folder):
         (JOB.replace("net.txt", "empty.txt"), "empty.txt"),
         (JOB.replace("net.txt", "missing.txt"), "missing.txt"),
         (f"{JOB} --samples many", "--samples"),
-        (f"{JOB} --sample 5", "unrecognized"),
+        (f"{JOB} --sample 5", "did you mean --samples?"),
+        (f"{JOB} --immune Ann Lee", "quote a value"),
+        (f"{JOB} --gamma 1/7", "--gamma takes a number"),
+        (f"{JOB} --random-sources 0.5%", "not a number such as"),
         (f"{JOB} --plot nowhere/out.png --store out.zarr", "nowhere"),
         (f"{JOB} --plot out.doc --store out.zarr", ".png"),
         (f"{JOB} --store net.txt", "not a store"),
@@ -72,6 +75,72 @@ def test_bad_input_gets_one_line_and_no_output(capsys, folder, command, named):
     assert printed.err.count("\n") == 1
     assert named in printed.err
     assert not (folder / "out.zarr").exists()
+
+
+def test_every_file_of_nodes_counts(capsys, folder):
+    (folder / "a.txt").write_text("3\n")
+    (folder / "b.txt").write_text("5\n")
+    assert main(shlex.split(f"{JOB} --immune-file a.txt --immune-file b.txt --immune 4")) == 0
+    assert "nodes 3, 4, 5\n" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options"),
+    [
+        ("out.csv", "0,1\n1,2\n", "out.csv"),
+        ("out.csv", "1\n2\n", "net.txt --latent observed(./out.csv)"),
+        ("out.node.csv", "3\n", "net.txt --immune-file out.node.csv"),
+    ],
+)
+def test_an_export_never_replaces_an_input(capsys, folder, name, content, options):
+    (folder / name).write_text(content)
+    assert main(shlex.split(f"{JOB.replace('net.txt', options)} --output out.csv")) == 2
+    assert "would replace the input" in capsys.readouterr().err
+    assert (folder / name).read_text() == content
+
+
+def test_the_highest_of_a_few_times_is_not_called_the_peak(capsys):
+    assert main(shlex.split(JOB)) == 0
+    assert "Peak" in capsys.readouterr().out
+    assert main(shlex.split(f"{JOB} --times 30")) == 0
+    assert "Peak" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"{JOB} --sampler gibbs",
+        "propagation-times net.txt --beta 1",
+        "detect-source net.txt --beta 1 --snapshot cases.txt --time 1",
+        "vaccinate net.txt --beta 1 --source 0 --time 0 --delay 0.1 --doses 1",
+        "percolation net.txt --beta 1 --gamma 1",
+        "percolation net.txt --betas 1,2 --gamma 1 --mapping mean-field",
+        "disorder lattice --sizes 4,9 --beta 1",
+        "on-the-fly 1x4+2x4 --beta 1 --infected 1",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_tables_in_json_use_the_names_of_the_result(capsys, folder, command):
+    (folder / "cases.txt").write_text("0\n1\n")
+    assert main(shlex.split(f"{command} --samples 20 --store out.zarr --json")) == 0
+    tables = json.loads(capsys.readouterr().out)["tables"]
+    keys = {key.removesuffix("_stderr") for rows in tables.values() for key in rows[0]}
+    derived = {"rank", "others_reached", "behind_best", "infected_sd", "quantity"}
+    derived |= {"exponent", "log_slope", "power_misfit", "logarithm_misfit"}
+    assert keys - derived <= set(ed.open_result("out.zarr").variables)
+
+
+def test_plot_says_what_it_takes():
+    ensemble = ed.Ensemble(SMALL_EDGES, ed.SIR(beta=1))
+    result = ed.simulate(ensemble, sources=[0], samples=2)
+    for arguments, named in [
+        (("out.png", result), "a whole result"),
+        ((result.infected,), "a whole result"),
+        ((ensemble.outbreak(0, [0]),), "the result of a question"),
+        ((result, 3), "the path"),
+    ]:
+        with pytest.raises(ed.InputError, match=named):
+            ed.plot(*arguments)
 
 
 def test_help_loads_no_numerical_library():

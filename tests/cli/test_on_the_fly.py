@@ -48,6 +48,7 @@ def test_each_method_draws_its_plot(method, tmp_path):
     [
         (["--method", "gaussian", "--seed", "1"], "takes no --seed"),
         (["--method", "master-equation", "--store", "s"], "takes no --store"),
+        (["--method", "gaussian", "--tls", "folder"], "takes no --tls"),
         (["--columns", "0,1"], "add --from-network"),
         (["--latent", "2"], "cannot represent a latent period"),
     ],

@@ -59,7 +59,7 @@ def from_the_page(fill, store="first.zarr"):
 
 def assert_the_command_reproduces(result, store="first.zarr"):
     command, _ = from_the_page(lambda name: shlex.quote(FILES[name]), store)
-    program, *words = shlex.split(command)
+    program, *words = shlex.split(command.replace("\\\n", ""))
     assert program == "ensemble-dask"
     assert main([*words, "--store", "again.zarr", "--quiet"]) == 0
     assert_same_numbers(ed.open_result("again.zarr"), result)
