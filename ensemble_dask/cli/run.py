@@ -32,6 +32,9 @@ def run(args: argparse.Namespace) -> None:
 
     if args.dry_run and (args.plot or args.output):
         raise InputError("a dry run has no result; leave out --plot and --output")
+    if args.output is not None:
+        # No output may replace a file that the arguments name.
+        args.job_inputs = _inputs_of(args.job)
     check_outputs(args)
     with cluster(args) as client:
         if args.dry_run:
@@ -40,6 +43,13 @@ def run(args: argparse.Namespace) -> None:
             return
         result = jobs.run(args.job, store=args.store, client=client, progress=not args.quiet)
     present(result, args)
+
+
+def _inputs_of(path: str) -> list[str]:
+    from ensemble_dask.jobs import description, inputs
+
+    described = description.read_job(path)
+    return inputs.paths_of(inputs.located(described.job, described.home))
 
 
 def _cost_text(cost: Cost) -> str:

@@ -35,6 +35,17 @@ def located(job: Job, home: Path) -> Job:
     return _with_paths(job, partial(_locate, home))
 
 
+def paths_of(job: Job) -> list[str]:
+    found: list[str] = []
+
+    def note(path: str) -> str:
+        found.append(path)
+        return path
+
+    _with_paths(job, note)
+    return found
+
+
 def gather(job: Job) -> tuple[Job, list[Input]]:
     """A located job as its store will hold it, and the files to copy there.
 
