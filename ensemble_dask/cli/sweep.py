@@ -26,7 +26,7 @@ def summarize(result: xr.Dataset) -> Summary:
         if f"{name}_stderr" in result:
             errors = result[f"{name}_stderr"].transpose(*swept).values.ravel().tolist()
             cells = list(map(Measured, cells, errors))
-        columns[name.replace("_", " ")] = cells
+        columns[name] = cells
     facts = {
         "Points": f"{grids[0].size:,}{'' if result.attrs['finished'] else ' (not finished)'}",
         "One in full": "ensemble-dask show STORE/points/NAME",

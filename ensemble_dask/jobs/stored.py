@@ -7,7 +7,7 @@ from ensemble_dask.errors import InputError, StoreError
 from ensemble_dask.jobs.analysis import find_analysis
 from ensemble_dask.jobs.description import JOB_VERSION, Job
 from ensemble_dask.jobs.state import job_folder
-from ensemble_dask.runtime.documents import Fields, read_document, write_document
+from ensemble_dask.runtime.documents import Fields, contrast, read_document, write_document
 from ensemble_dask.runtime.folder import PRIVATE, Folder
 
 _FREE_TO_CHANGE = {"samples", "target-stderr", "engine", "width", "target"}
@@ -91,9 +91,9 @@ def _difference(held: Job, asked: Job) -> str | None:
     old, new = (vars(analysis.parse(job.options | point)) for job in (held, asked))
     for name in old:
         if (key := name.replace("_", "-")) not in _FREE_TO_CHANGE and old[name] != new[name]:
-            return f"its {key} is {_shown(old[name])}, not {_shown(new[name])}"
+            return contrast(key, _shown(old[name]), _shown(new[name]))
     return None
 
 
-def _shown(value: Any) -> str:
-    return "unset" if value is None else f"{value!s:.80}"
+def _shown(value: Any) -> str | None:
+    return None if value is None else f"{value!s:.80}"

@@ -54,3 +54,9 @@ def check_format(folder: Folder, name: str, content: Mapping[str, Any]) -> None:
 
 def damaged(folder: Folder, name: str, way_out: str) -> Unreadable:
     return Unreadable(f"{folder / name} is damaged; {way_out}")
+
+
+def contrast(name: str, held: Any, asked: Any) -> str:
+    """How a setting of the job in a store differs from that of another."""
+    there, here = ("unset" if value is None else f"{value!s}" for value in (held, asked))
+    return f"its {name} {'are' if name.endswith('s') else 'is'} {there}, not {here}"

@@ -97,7 +97,7 @@ class LocalFolder(Folder):
         except FileNotFoundError:
             return []
         except NotADirectoryError:
-            raise StoreError(f"{self} is a file, not a store; choose another path") from None
+            raise StoreError(f"{self} is a file, not a store; check the path") from None
 
     def read(self, name: str) -> bytes | None:
         try:

@@ -20,6 +20,7 @@ from ensemble_dask.runtime.arrays import read_dataset, write_group, write_variab
 from ensemble_dask.runtime.checkpoints import Checkpoint, read_checkpoint, write_checkpoint
 from ensemble_dask.runtime.documents import (
     FORMAT_VERSION,
+    contrast,
     damaged,
     has_fields,
     read_document,
@@ -236,7 +237,7 @@ def _difference(held: Record, asked: Record) -> str | None:
     there, here = ({"kind": record["kind"], **record["job"]} for record in (held, asked))
     for name in {**there, **here}:
         if there.get(name) != here.get(name):
-            return f"its {name} is {there.get(name, 'not set')}, not {here.get(name, 'unset')}"
+            return contrast(name, there.get(name), here.get(name))
     for name in {**held["frame"], **asked["frame"]}:
         if held["frame"].get(name) != asked["frame"].get(name):
             return f"its values of {name} differ"
@@ -258,7 +259,7 @@ def _read_record(folder: Folder) -> Record | None:
     return record
 
 
-def _fields(layout: type) -> dict[str, type]:
+def _fields(layout: type) -> dict[str, Any]:
     return {name: get_origin(kind) or kind for name, kind in layout.__annotations__.items()}
 
 

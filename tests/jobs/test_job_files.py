@@ -60,6 +60,14 @@ def test_a_job_file_gives_the_numbers_of_the_library_beside_itself(folder, capsy
     assert (listed["state"], listed["samples_done"], listed["progress"]) == ("finished", 60, 1)
 
 
+def test_the_output_never_replaces_an_input_of_the_job(folder, capsys):
+    (folder / "net.csv").write_text("0,1\n")
+    (folder / "job.toml").write_text(TOML.replace("net.txt", "net.csv"))
+    assert main(["run", "job.toml", "--output", "net.csv"]) == 2
+    assert "would replace the input" in capsys.readouterr().err
+    assert (folder / "net.csv").read_text() == "0,1\n"
+
+
 SIR = {"network": "net.txt", "beta": 1, "gamma": 1}
 ANALYSES = [
     (
@@ -230,7 +238,7 @@ def test_a_swept_flag_is_named_as_in_the_job_file(folder):
 def test_a_point_with_a_fraction_does_not_answer_for_a_count():
     job = JOB | {"source": None}
     ed.jobs.run(job | {"sweep": {"random_sources": [1.0]}}, store="out.zarr")
-    with pytest.raises(ed.StoreError, match="random_sources is 6, not 1"):
+    with pytest.raises(ed.StoreError, match="random_sources are 6, not 1"):
         ed.jobs.run(job | {"sweep": {"random_sources": [1]}}, store="out.zarr")
 
 
