@@ -20,7 +20,7 @@ from ensemble_dask.kernels.search import (
 from ensemble_dask.kernels.weights import draw_realization_courses, draw_weights
 from ensemble_dask.models.delays import AT_ONCE
 from ensemble_dask.models.law import arcs_of, build_law
-from ensemble_dask.models.sir import SIR
+from ensemble_dask.models.sir import SIR, check_model
 from ensemble_dask.networks.convert import as_network
 from ensemble_dask.networks.network import Network
 from ensemble_dask.networks.node_sets import sources_and_immune
@@ -64,13 +64,11 @@ class Ensemble:
         seed: int = 1,
         engine: str = "numba",
     ) -> None:
-        if not isinstance(model, SIR):
-            raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
+        self._model = check_model(model)
         self._mapping = choice("mapping", mapping, MAPPINGS)
         self._engine = choice("engine", engine, ENGINES)
         self._seed = whole_number("seed", seed)
         self._network = as_network(network)
-        self._model = model
         if self.network.n_nodes == 0:
             raise InputError("the network has no nodes")
         self._law, self._node_digest = build_law(self.network, model, mapping, self.seed)

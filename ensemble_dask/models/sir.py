@@ -120,3 +120,9 @@ class SIR:
                 parts["recovery" if name == "gamma" else name] = "per node"
         parts |= {name: "True" for name in ("discrete", "weighted") if getattr(self, name)}
         return f"SIR({', '.join(f'{name}={text}' for name, text in parts.items())})"
+
+
+def check_model(model: Any) -> SIR:
+    if not isinstance(model, SIR):
+        raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
+    return model

@@ -11,7 +11,7 @@ from ensemble_dask.digests import digest
 from ensemble_dask.errors import InputError
 from ensemble_dask.kernels.stubs import Process
 from ensemble_dask.models.delays import AT_ONCE, NEVER, Exponential
-from ensemble_dask.models.sir import SIR
+from ensemble_dask.models.sir import SIR, check_model
 from ensemble_dask.on_the_fly.degrees import count_degrees, count_first_cases
 from ensemble_dask.runtime.store import attributes
 
@@ -117,9 +117,7 @@ def bin_edges(bins: Any, n_nodes: int) -> np.ndarray:
 
 
 def _rates(model: SIR) -> tuple[float, float]:
-    if not isinstance(model, SIR):
-        raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
-    transmission, recovery, latent = model._delays
+    transmission, recovery, latent = check_model(model)._delays
     obstacles = {
         "discrete time": model.discrete,
         "weights": model.weighted,

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from typing import Any
 
 import numpy as np
 from scipy import interpolate, special
@@ -11,7 +10,7 @@ from ensemble_dask.checks import choice, real_number, whole_number
 from ensemble_dask.ensemble import MAPPINGS
 from ensemble_dask.errors import InputError
 from ensemble_dask.models.delays import Exponential, Geometric
-from ensemble_dask.models.sir import SIR, Delays
+from ensemble_dask.models.sir import SIR, Delays, check_model
 from ensemble_dask.theory.exposure import Exposures, exposures, ladder, landmarks_for
 
 _MOST_LINKS = 10**7
@@ -92,12 +91,6 @@ def arc_transmissibility(
             if part.any():
                 result[part] = _by_quadrature(delays, arc_rate[part], recovery_rate[part])
     return result
-
-
-def check_model(model: Any) -> SIR:
-    if not isinstance(model, SIR):
-        raise InputError(f"model must be an ensemble_dask.SIR, not {model!r:.60}")
-    return model
 
 
 def _hazard_factor(model: SIR, weight: float) -> float:
