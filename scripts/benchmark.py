@@ -217,17 +217,22 @@ def on_cluster(network, workers, samples):
 
 
 def cluster(args):
-    """The default number of samples. The bare kernel runs half before and half after."""
-    samples = 1000
-    bare = bare_kernel(samples // 2)
-    one, _ = on_cluster(erdos_renyi(), 1, samples)
-    bare += bare_kernel(samples // 2)
-    two, _ = on_cluster(erdos_renyi(), 2, samples)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        both = max(pool.map(bare_kernel, [samples // 2] * 2))
-    print(f"{samples:,} samples of Large: {bare:.1f} s bare, and {one:.1f} s on one worker")
+    """The best of three turns, since a shared host varies by more than the target allows."""
+    samples, turns = 500, []
+    for _ in range(3):
+        bare, (one, _) = bare_kernel(samples), on_cluster(erdos_renyi(), 1, samples)
+        two, _ = on_cluster(erdos_renyi(), 2, 2 * samples)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            both = max(pool.map(bare_kernel, [samples] * 2))
+        print(
+            f"{samples} samples for each: bare kernel {bare:.1f} s, one worker {one:.1f} s, "
+            f"two workers {two:.1f} s, two bare processes {both:.1f} s",
+            flush=True,
+        )
+        turns.append((bare, one, two, both))
+    bare, one, two, both = np.min(turns, axis=0)
     print(f"One worker with a store: {one / bare - 1:+.1%} on the bare kernel (target +10%)")
-    print(f"Two workers: {one / two:.2f}× one; two bare processes: {bare / both:.2f}×")
+    print(f"Two workers: {2 * one / two:.2f}× one; two bare processes: {2 * bare / both:.2f}×")
 
 
 def huge(args):
