@@ -55,7 +55,8 @@ def _network(args: argparse.Namespace) -> Network:
 
 
 def add_run_arguments(parser: argparse.ArgumentParser, samples: int = 1000) -> None:
-    """``samples`` is for the help. The function that a verb calls applies the default."""
+    """``samples`` is the default of the function that a verb calls, which applies it."""
+    parser.set_defaults(default_samples=samples)
     group = parser.add_argument_group("run")
     group.add_argument(
         "--samples", metavar="N", type=count, help=f"how many realizations (default: {samples})"

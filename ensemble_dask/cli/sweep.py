@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 def summarize(result: xr.Dataset) -> Summary:
     import numpy as np
 
-    from ensemble_dask.runtime.answers import single_numbers
+    from ensemble_dask.runtime.answers import compared, single_numbers
 
-    swept = result.attrs["swept"].split()
+    swept = compared(result)
     grids = np.meshgrid(*(result[dim].values for dim in swept), indexing="ij")
     columns: dict[str, Any] = {
         dim: grid.ravel().tolist() for dim, grid in zip(swept, grids, strict=True)
@@ -27,8 +27,9 @@ def summarize(result: xr.Dataset) -> Summary:
             errors = result[f"{name}_stderr"].transpose(*swept).values.ravel().tolist()
             cells = list(map(Measured, cells, errors))
         columns[name] = cells
+    points = np.prod([result.sizes[dim] for dim in result.attrs["swept"].split()])
     facts = {
-        "Points": f"{grids[0].size:,}{'' if result.attrs['finished'] else ' (not finished)'}",
+        "Points": f"{points:,}{'' if result.attrs['finished'] else ' (not finished)'}",
         "One in full": "ensemble-dask show STORE/points/NAME",
     }
     if "chain_warning" in result.attrs:

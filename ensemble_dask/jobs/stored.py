@@ -75,9 +75,11 @@ def _samples_held(store: Folder, held: Job) -> int:
 
 
 def _samples(job: Job) -> Any:
-    if "samples" not in job.options:
+    """None if a sweep or a stopping rule decides."""
+    if "samples" in job.sweep:
         return None
-    return find_analysis(job.analysis).parse(job.points()[0].options).samples
+    args = find_analysis(job.analysis).parse(job.points()[0].options)
+    return args.samples or (None if vars(args).get("target_stderr") else args.default_samples)
 
 
 def _difference(held: Job, asked: Job) -> str | None:

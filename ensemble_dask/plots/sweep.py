@@ -17,7 +17,7 @@ from ensemble_dask.plots.style import (
     as_text,
     new_figure,
 )
-from ensemble_dask.runtime.answers import single_numbers
+from ensemble_dask.runtime.answers import compared, single_numbers
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 _MOST_PANELS = 3
@@ -30,7 +30,7 @@ def draw(result: xr.Dataset) -> Figure:
             "the points of this sweep have no single number to draw; plot one of them with "
             "ensemble-dask show STORE/points/NAME --plot FILE"
         )
-    first, *others = result.attrs["swept"].split()
+    first, *others = compared(result)
     across = result[first].values
     numeric = across.dtype != object
     if numeric:
@@ -57,5 +57,5 @@ def draw(result: xr.Dataset) -> Figure:
         spread = " (± 2 standard errors)" if f"{name}_stderr" in result else ""
         axes.set(xlabel=first, title=f"{name.replace('_', ' ').capitalize()}{spread}")
     if 1 < len(lines) <= len(_COLOURS):
-        panels[0].legend()
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     return figure

@@ -15,6 +15,7 @@ from ensemble_dask.runtime.folder import PRIVATE, Folder, is_plain_name
 
 ANSWER, SWEEP = "answer.json", "sweep.json"
 POINTS = "points"
+_OWN_COMPARISONS = ("strategy", "beta", "factor")
 
 Axes = dict[str, list[Any]]
 
@@ -86,9 +87,15 @@ def combine(axes: Axes, points: Sequence[xr.Dataset | None]) -> xr.Dataset:
     return result
 
 
+def compared(sweep: xr.Dataset) -> list[str]:
+    """The swept dimensions, and then any along which the analysis makes a comparison of its own."""
+    swept = sweep.attrs["swept"].split()
+    return [*swept, *(dim for dim in _OWN_COMPARISONS if dim in sweep.dims and dim not in swept)]
+
+
 def single_numbers(sweep: xr.Dataset) -> list[str]:
-    """The variables of a sweep that have one value for each point, apart from errors and counts."""
-    swept = set(sweep.attrs["swept"].split())
+    """The variables with one value for each case that is compared, apart from errors and counts."""
+    swept = set(compared(sweep))
     names = [str(name) for name, values in sweep.data_vars.items() if set(values.dims) == swept]
     return [name for name in names if name != "point_samples" and not name.endswith("_stderr")]
 

@@ -452,3 +452,24 @@ def test_the_manual_names_every_field_and_variable():
         for paths in (sources, [ROOT / "docs/clusters.md"])
     )
     assert used == described
+
+
+def test_falling_back_to_fewer_samples_by_default_leaves_a_finished_job_finished():
+    ed.jobs.run(JOB | {"samples": 1200}, store="out.zarr")
+    with pytest.raises(ed.StoreError, match="already holds 1,200 samples"):
+        ed.jobs.run({key: JOB[key] for key in JOB if key != "samples"}, store="out.zarr")
+    assert ed.jobs.status("out.zarr").state == "finished"
+
+
+def test_a_sweep_shows_the_strategies_of_each_point(folder, capsys):
+    job = {"analysis": "vaccinate", "network": "lattice:rows=4", "beta": 1, "source": [0]}
+    job |= {"time": 0, "delay": 0, "strategy": ["none", "degree"], "samples": 20}
+    ed.jobs.run(job | {"sweep": {"doses": [1, 2]}}, store="out.zarr")
+    assert main(["show", "out.zarr", "--json", "--plot", "out.png"]) == 0
+    rows = json.loads(capsys.readouterr().out)["tables"]["points"]
+    assert [(row["doses"], row["strategy"], row["final_size"]) for row in rows] == [
+        (1, "none", 16),
+        (1, "degree", 15),
+        (2, "none", 16),
+        (2, "degree", 14),
+    ]
