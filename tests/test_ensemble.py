@@ -101,6 +101,23 @@ def test_engines_agree_on_networks_larger_than_any_batch(network):
         assert_same_numbers(fast.outbreak(3, [1, 2, 3]), plain.outbreak(3, [1, 2, 3]))
 
 
+@pytest.mark.parametrize("options", [MODELS[0], MODELS[2], MODELS[3], MODELS[7]])
+def test_engines_agree_where_the_times_outgrow_the_cache(options):
+    network, model = ed.generators.barabasi_albert(140_000, 3), ed.SIR(**options)
+    fast, plain = (
+        ed.simulate(
+            ed.Ensemble(network, model, engine=engine),
+            sources=[0, 500],
+            immune=[1],
+            times=np.geomspace(1e-6, 30, 500),
+            samples=2,
+        )
+        for engine in ("numba", "scipy")
+    )
+    assert fast.final_size > 50_000
+    assert_same_numbers(fast, plain)
+
+
 def test_only_the_mean_field_mapping_is_symmetric():
     network, model = ed.generators.erdos_renyi(n=200, k=5), ed.SIR(beta=1.0, gamma=1.0)
     for mapping, symmetric in [("mean-field", True), ("exact", False)]:

@@ -48,6 +48,9 @@ _FRONTIER, _REACHED, _CREDIT = range(3)
 _ARC_WORK = 64
 _FIRST_CREDIT = 4096 * _ARC_WORK
 
+_CACHED_NODES = 1 << 17
+"""Up to this size, looking up a node's time costs no more than looking up its bit."""
+
 
 class Search(NamedTuple):
     """One thread's workspace. It serves any number of outbreaks, with `clear` between them."""
@@ -56,6 +59,9 @@ class Search(NamedTuple):
     """(node) infection time. A value set beforehand admits only earlier infections, so
     -inf makes a node immune. The nodes that were infected are those in `reached`."""
     expanded: np.ndarray
+    """A bit for each node. These fit in the cache long after the times have ceased to."""
+    latest_time: np.ndarray
+    """By that bit, a bound on the time of a node: infinity, and the latest that was expanded."""
     reached: np.ndarray
     counts: np.ndarray
     frontier: Events
@@ -69,7 +75,8 @@ def new_search(n_nodes: int) -> Search:
     pile = 2 * (n_nodes + ARC_BATCH + LANES)
     return Search(
         time=on_huge_pages(n_nodes, np.float64, np.inf),
-        expanded=on_huge_pages(n_nodes, np.uint8, 0),
+        expanded=on_huge_pages(n_nodes // 64 + 1, np.uint64, 0),
+        latest_time=np.array([np.inf, -np.inf]),
         reached=np.empty(n_nodes + 1, np.uint32),
         counts=np.zeros(3, np.int64),
         frontier=new_events(pile),
@@ -77,6 +84,16 @@ def new_search(n_nodes: int) -> Search:
         nodes=new_nodes(),
         arcs=new_arcs(),
     )
+
+
+@inline
+def _is_expanded(search: Search, node: int) -> uint64:
+    return search.expanded[uint64(node) >> uint64(6)] >> (uint64(node) & uint64(63)) & uint64(1)
+
+
+@inline
+def _mark_expanded(search: Search, node: int) -> None:
+    search.expanded[uint64(node) >> uint64(6)] |= uint64(1) << (uint64(node) & uint64(63))
 
 
 @inline
@@ -97,7 +114,8 @@ def outbreak_size(search: Search) -> int:
 def hold_outbreak(search: Search, time: np.ndarray) -> None:
     """Load infection times that were found by other means, as if by `spread`."""
     reached = np.flatnonzero(time < np.inf)
-    search.time[reached], search.expanded[reached] = time[reached], 1
+    search.time[reached], search.latest_time[1] = time[reached], np.inf
+    np.bitwise_or.at(search.expanded, reached >> 6, uint64(1) << (reached & 63).astype(uint64))
     search.reached[: len(reached)] = reached
     search.counts[_REACHED] = len(reached)
 
@@ -114,7 +132,7 @@ def order_large_outbreak(search: Search) -> None:
         count = uint64(0)
         for node in range(len(search.time)):
             search.reached[count] = node
-            count += uint64(search.expanded[node])
+            count += _is_expanded(search, node)
 
 
 @kernel
@@ -122,8 +140,8 @@ def clear(search: Search) -> None:
     """Set the times of the infected nodes, and only those, back to infinity."""
     for node in search.reached[: outbreak_size(search)]:
         search.time[node] = np.inf
-        search.expanded[node] = 0
-    search.counts[_REACHED] = 0
+        search.expanded[node >> 6] = 0
+    search.counts[_REACHED], search.latest_time[1] = 0, -np.inf
 
 
 @kernel
@@ -182,20 +200,22 @@ def _expand(
 def _admit(law: Law, search: Search, first: int, stop: int) -> int:
     """Fill the batch with the due nodes that have not been reached sooner since."""
     due, nodes = search.due, search.nodes
-    count = 0
+    count, latest = 0, search.latest_time[1]
     for i in range(uint64(first), uint64(stop)):
         node, time = due.node[i], due.time[i]
         prefetch(law.first_arc, node)
         put(Events(nodes.time, nodes.node), count, time, node)
         count += time == search.time[node]
+        latest = max(latest, time)
+    search.latest_time[1] = latest
 
     n_reached, earned = search.counts[_REACHED], 0
     for slot in range(count):
         node = nodes.node[slot]
         arc, end = law.first_arc[node], law.first_arc[node + uint64(1)]
         prefetch_arcs(law, arc)
-        is_new = 1 - np.int64(search.expanded[node])
-        search.expanded[node] = 1
+        is_new = 1 - np.int64(_is_expanded(search, node))
+        _mark_expanded(search, node)
         search.reached[uint64(n_reached)] = node
         n_reached += is_new
         earned += (2 * is_new - 1) * (end - arc + 2)
@@ -218,6 +238,10 @@ def _keep_timely(search: Search, count: int, horizon: float) -> int:
     """Keep the arcs that may be the first to arrive."""
     use_wide_vectors()
     arcs = search.arcs
+    if len(search.time) > _CACHED_NODES:
+        for i in range(count):
+            arcs.limit[i] = search.latest_time[_is_expanded(search, arcs.head[i])]
+        count = keep_at_most(arcs, count, arcs.limit)
     for i in range(count):
         prefetch(search.time, arcs.head[i])
     for i in range(count):
