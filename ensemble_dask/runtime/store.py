@@ -192,12 +192,12 @@ def claim_store(
         published=False,
     )
     private = folder / PRIVATE
-    _own_record(folder, fresh, question)
+    _own_record(folder, fresh)
     with private.lock("lock") as confirm:
         if confirm is None:
             raise StoreError(f"another run is writing to {folder}; wait for it, or stop it")
         # Another run may have come and gone since the first look.
-        record = _own_record(folder, fresh, question)
+        record = _own_record(folder, fresh)
         if record is None:
             write_variables(private / "frame", frame.variables)
             write_group(private / "frame", {}, frame)
@@ -213,7 +213,7 @@ def claim_store(
         yield store
 
 
-def _own_record(folder: Folder, fresh: Record, question: Question) -> Record | None:
+def _own_record(folder: Folder, fresh: Record) -> Record | None:
     """The record, if the folder is this job's store, or None if it is free to become one."""
     record = _read_record(folder)
     if record is None:
@@ -225,7 +225,7 @@ def _own_record(folder: Folder, fresh: Record, question: Question) -> Record | N
     if difference := _difference(record, fresh):
         raise StoreError(f"{folder} holds another job: {difference}; choose another path")
     held = Store(folder, record)
-    if any(count > question.quota(lane, fresh["wanted"]) for lane, count in enumerate(held.done)):
+    if fresh["wanted"] < held.fewest_samples:
         raise StoreError(
             f"{folder} already holds more than {fresh['wanted']:,} samples; ask for at least "
             f"{held.fewest_samples:,}, read it with open_result, or choose another path"
