@@ -14,7 +14,6 @@ from ensemble_dask.checks import whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble, provenance
 from ensemble_dask.errors import InputError
 from ensemble_dask.estimators import moments
-from ensemble_dask.estimators.node_lists import ordered_nodes
 from ensemble_dask.estimators.seeding import describe_nodes
 from ensemble_dask.estimators.timescales import arrival_dataset
 from ensemble_dask.kernels.arrivals import (
@@ -28,6 +27,7 @@ from ensemble_dask.kernels.distances import new_distances
 from ensemble_dask.kernels.machine import LANES
 from ensemble_dask.kernels.search import clear, new_search, outbreak_nodes, spread_from
 from ensemble_dask.networks.network import Network
+from ensemble_dask.networks.node_sets import ordered_nodes
 from ensemble_dask.runtime.capacity import check_disk, check_memory
 from ensemble_dask.runtime.estimator import Estimator, Sums
 from ensemble_dask.runtime.run import run

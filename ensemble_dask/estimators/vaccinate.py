@@ -14,7 +14,6 @@ import xarray as xr
 from ensemble_dask.checks import choice, flag, real_number, time_grid, whole_number
 from ensemble_dask.ensemble import Ensemble, check_ensemble
 from ensemble_dask.errors import InputError
-from ensemble_dask.estimators.node_lists import ordered_nodes
 from ensemble_dask.estimators.openings import History, from_snapshot, from_sources, search_for
 from ensemble_dask.estimators.seeding import even_grid
 from ensemble_dask.estimators.snapshot import read_snapshot
@@ -31,6 +30,7 @@ from ensemble_dask.kernels.doses import Campaign
 from ensemble_dask.kernels.openings import draw_start, new_start, spread_on
 from ensemble_dask.kernels.search import clear, outbreak_nodes
 from ensemble_dask.kernels.sums import TALLY
+from ensemble_dask.networks.node_sets import ordered_nodes
 from ensemble_dask.runtime.capacity import check_memory
 from ensemble_dask.runtime.folder import as_folder
 from ensemble_dask.runtime.run import MOST_SAMPLES, run
